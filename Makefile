@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 SECONDS ?= 60
 
-.PHONY: demo test lint docs bench fuzz install clean
+.PHONY: demo test lint docs bench coverage fuzz install clean
 .DELETE_ON_ERROR:
 
 demo: install
@@ -32,6 +32,10 @@ docs: install
 # ONLY=word picks benchmarks by name. DATA=folder holds inputs that no package has.
 bench: install .venv-bench/installed
 	$(BIN)/python -m benchmarks --peers .venv-bench/bin/python $(if $(DATA),--data '$(DATA)') $(ONLY)
+
+# ONLY=word picks scenarios by name.
+coverage: install
+	$(BIN)/python -m tools.coverage $(ONLY)
 
 fuzz: install
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check atheris

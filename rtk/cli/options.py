@@ -91,6 +91,11 @@ UNIT = option(
     default="the input's time_unit column, else h",
 )
 LEVEL = option("--level", "P", "The level of the intervals.", default=Shared.level)
+INTERVALS = [
+    LEVEL,
+    choice(Shared.sided, "Give both limits of each interval, or one one-sided limit at --level."),
+]
+POINT = flag("--point", "Take every uncertain input at its best estimate, without its uncertainty.")
 PRIOR = option(
     "--prior",
     "F,U,R,D",

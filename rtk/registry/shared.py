@@ -13,6 +13,7 @@ class Shared:
     jobs = 1
     max_size = 1_000_000_000
     form = Choices("csv", "tsv", "json", "jsonl", "table")
+    sided = Choices("two", "lower", "upper")
     bad_rows = Choices("stop", "skip")
     decimal = Choices("point", "comma")
     design = Choices("random", "lhs", "sobol")

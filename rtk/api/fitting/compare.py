@@ -8,6 +8,7 @@ import numpy as np
 
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, ReadOptions
 from rtk.core.arrays import Floats
 from rtk.core.errors import LimitError, OptionError, RtkError, counted, listed, notify
@@ -37,6 +38,7 @@ _PAIRS = (
 )
 
 
+@with_interval_options
 def tabulate(
     *tables: TableInput,
     column: ListOption | None = None,

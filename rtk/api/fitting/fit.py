@@ -7,6 +7,7 @@ from rtk.api.fitting import fit_views
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import DrawAndReadOptions, ListOption, Number
 from rtk.core.arrays import Integers
 from rtk.core.errors import OptionError, RtkError, notify
@@ -24,6 +25,7 @@ from rtk.registry.shared import Shared
 MAX_PARTS = 6
 
 
+@with_interval_options
 def tabulate(
     table: TableInput,
     *,

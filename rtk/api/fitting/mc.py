@@ -8,6 +8,7 @@ from typing import Unpack
 
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.joint_draws import Correlations, distribution_of, inputs_of
 from rtk.api.shared.options import Number, Pairs, SamplingOptions
 from rtk.core.distributions.discrete import Fixed
@@ -25,6 +26,7 @@ _NAMED_FORMULA = re.compile(rf"\s*({NAME_PATTERN})\s*=(?![=>])(.*)", re.DOTALL)
 _BUILT_IN = {"pi": math.pi}
 
 
+@with_interval_options
 def tabulate(
     *formulas: str,
     constants: Pairs = (),

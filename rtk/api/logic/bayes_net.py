@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Unpack
 
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, Pairs, SamplingAndReadOptions
 from rtk.core.bayes.junction_tree import JunctionTree
 from rtk.core.bayes.network import BayesianNetwork, Variable
@@ -23,6 +24,7 @@ _SYNONYMS = {"failed": "true", "down": "true", "yes": "true", "1": "true"}
 _SYNONYMS |= {"working": "false", "up": "false", "ok": "false", "no": "false", "0": "false"}
 
 
+@with_interval_options
 def tabulate(
     network: "TableInput",
     *,

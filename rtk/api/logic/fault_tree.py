@@ -8,6 +8,7 @@ import numpy as np
 from rtk.api.logic.tree_input import TreeWithData, mission_times, read_inputs
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
 from rtk.core.errors import OptionError, RtkError, listed, notify
 from rtk.core.fault_trees.compiled_tree import CompiledTree, check_models
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _NODES_PER_STATE = 50  # A state of a Markov chain costs about as much as this many BDD nodes.
 
 
+@with_interval_options
 def tabulate(
     tree: "TableInput",
     *,

@@ -16,7 +16,6 @@ from rtk.core.fault_trees.tree import BasicEvent, Tree
 from rtk.core.option_names import option_name
 from rtk.core.quantities import DEFAULT_UNIT, conversion_factor
 from rtk.core.systems.binding import Component, bind_parts
-from rtk.core.systems.components import without_repair
 from rtk.core.uncertainty.posteriors import Prior
 from rtk.formats.trees.overrides import Overrides
 from rtk.formats.trees.read import ModelFile
@@ -59,7 +58,7 @@ class TreeWithData:
             unbound, self.prior, table=rows, unmatched=unmatched, advice="or to the tree"
         )
         for name, data in zip(parts.ids, parts.models, strict=True):
-            data = without_repair(data) if no_repair else data
+            data = data.without_repair() if no_repair else data
             event = events[name]
             events[name] = replace(event, data=ComponentModel(name, data, event.group))
         models = {name: e.data for name, e in events.items() if isinstance(e.data, EventModel)}

@@ -10,6 +10,7 @@ from rtk.api.networks.netrel_parts import PartSources, network_parts
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
 from rtk.core.arrays import object_array
 from rtk.core.errors import OptionError, RtkError, listed, notify, quoted
@@ -20,9 +21,10 @@ from rtk.core.networks.reliability import reliability_measures
 from rtk.core.networks.sweep import MAX_WIDTH
 from rtk.core.option_names import option_name
 from rtk.core.quantities import SECONDS_PER_UNIT, conversion_factor
-from rtk.core.systems.components import Life, PartModel, UncertainLife, parse_probability_model
+from rtk.core.systems.components import PartModel, parse_probability_model
 from rtk.core.systems.diagrams.evaluate import Evaluator
 from rtk.core.systems.measures import DEFAULT_CUT_SETS, System
+from rtk.core.systems.rankings import with_spread_last
 from rtk.core.tables.results import Result, measures, stack_results
 from rtk.formats.graphs.read import GraphInput, read_graph
 from rtk.formats.records.components import COLUMNS, ID_NAMES, has_times
@@ -32,6 +34,7 @@ from rtk.registry.networks import Netrel
 from rtk.registry.shared import Shared
 
 
+@with_interval_options
 def tabulate(
     graph: GraphInput,
     *,
@@ -101,9 +104,7 @@ def tabulate(
         parts, failing = network_parts(*case)
         if parts.is_time_dependent and times is None:
             models = zip(parts.ids, parts.models, strict=True)
-            names = listed(
-                name for name, model in models if isinstance(model, Life | UncertainLife)
-            )
+            names = listed(name for name, model in models if model.is_time_dependent)
             raise RtkError(
                 f"some parts are not repaired ({names}): give a mission time with "
                 + option_name("at")
@@ -121,9 +122,9 @@ def tabulate(
             return measures(rows)
         tables = []
         for time in instants:
-            table = _diagram_table(view, network, system, time, max_rows, stream)
+            table = _diagram_table(view, network, system, time, max_rows, stream, confidence)
             tables.append(table if math.isnan(time) else table.with_constant("at", time))
-        return stack_results(tables)
+        return with_spread_last(stack_results(tables))
 
     result = analyse_groups(group, cases, analyse)
     return result.in_unit(time_unit) if times or any(timed) else result
@@ -161,11 +162,14 @@ def _diagram_table(
     at: float,
     limit: int | None,
     sampling: Sampling,
+    level: float,
 ) -> Result:
     """One of the views that need the network's whole decision diagram."""
     diagram = network.diagram
     if view == "importance":
-        return _with_ends(system.importance_table(diagram, at, limit), network.graph)
+        return _with_ends(
+            system.importance_table(diagram, at, limit, sampling, level), network.graph
+        )
     if view == "upgrades":
         return system.upgrade_table(diagram, at, limit)
     if view == "cutsets":

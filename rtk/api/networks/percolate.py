@@ -10,6 +10,7 @@ import numpy as np
 
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, ReadOptions
 from rtk.core.arrays import Integers
 from rtk.core.errors import OptionError, RtkError, notify, quoted
@@ -36,6 +37,7 @@ from rtk.registry.networks import Percolate
 from rtk.registry.shared import Shared
 
 
+@with_interval_options
 def tabulate(
     *graphs: GraphInput,
     attack: str | None = None,

@@ -12,6 +12,7 @@ import numpy as np
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
 from rtk.core.errors import OptionError, RtkError, listed, notify, quoted, suggestion
 from rtk.core.option_names import option_name
@@ -34,6 +35,7 @@ from rtk.registry.power import Capacity
 from rtk.registry.shared import Shared
 
 
+@with_interval_options
 def tabulate(
     units: TableInput,
     *,

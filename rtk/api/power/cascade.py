@@ -7,6 +7,7 @@ import numpy as np
 
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
 from rtk.core.distributions.base import Distribution
 from rtk.core.errors import OptionError, RtkError, listed, notify
@@ -37,6 +38,7 @@ _PREREQUISITES = {
 }
 
 
+@with_interval_options
 def tabulate(
     case: File,
     *,

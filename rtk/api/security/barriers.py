@@ -9,6 +9,7 @@ import numpy as np
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import Number, SamplingAndReadOptions
 from rtk.core.arrays import Integers, Mask, object_array
 from rtk.core.distributions.base import Distribution
@@ -30,6 +31,7 @@ from rtk.registry.shared import Shared
 COLUMNS = ("id", "change", "overcome")
 
 
+@with_interval_options
 def tabulate(
     barriers: TableInput,
     *,

@@ -11,6 +11,7 @@ import numpy as np
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
 from rtk.api.shared.structures import parse_structure_option
 from rtk.core.arrays import Floats, Integers
@@ -42,6 +43,7 @@ MAX_RISKS = 100_000_000  # elements times horizons
 _OPTIONAL = ("monitor", "recovery")
 
 
+@with_interval_options
 def tabulate(
     elements: TableInput | None = None,
     *,

@@ -12,6 +12,7 @@ import numpy as np
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
 from rtk.core.arrays import Floats, Integers
 from rtk.core.distributions.base import Distribution
@@ -49,6 +50,7 @@ _FACTOR_PARSERS: dict[str, Callable[[str], Distribution]] = {
 }
 
 
+@with_interval_options
 def tabulate(
     tree: TableInput,
     *,

@@ -10,6 +10,7 @@ import numpy as np
 
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.joint_draws import UNCERTAIN_DRAWS, constant_of
 from rtk.api.shared.options import Number, Pairs, SamplingOptions
 from rtk.core.arrays import Array, object_array
@@ -46,6 +47,7 @@ from rtk.registry.shared import Shared
 from rtk.registry.state_space import Check
 
 
+@with_interval_options
 def tabulate(
     *files: File,
     properties: str | Sequence[str] = (),

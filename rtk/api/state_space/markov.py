@@ -9,6 +9,7 @@ import numpy as np
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.joint_draws import model_constant
 from rtk.api.shared.options import ListOption, Number, Pairs, SamplingAndReadOptions
 from rtk.api.shared.structures import parse_structure_option
@@ -36,6 +37,7 @@ from rtk.registry.state_space import Markov
 _MAX_LISTED = 1024  # the most states of a chain of components whose probabilities are printed
 
 
+@with_interval_options
 def tabulate(
     chain: TableInput | None = None,
     *,

@@ -8,6 +8,7 @@ from typing import Unpack
 
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.joint_draws import UNCERTAIN_DRAWS, constant_of, distribution_of
 from rtk.api.shared.options import ListOption, Number, Pairs, SamplingOptions
 from rtk.core.distributions.base import Distribution
@@ -33,6 +34,7 @@ _NAMED = re.compile(r"\s*([^\s=<>!&|()?+*]+(?: [^\s=<>!&|()?+*]+)*)\s*=(?![=>])(
 _NEEDS_NUMERIC = "a constant that is a distribution needs the numeric method"
 
 
+@with_interval_options
 def tabulate(
     net: File,
     *,

@@ -9,6 +9,7 @@ import numpy as np
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, ReadOptions
 from rtk.api.units import events_views, events_window
 from rtk.core.arrays import Integers, Mask
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 MAX_UNITS = 10_000_000
 
 
+@with_interval_options
 def tabulate(
     log: TableInput,
     *,

@@ -6,6 +6,7 @@ from typing import Unpack, cast
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import DrawAndReadOptions, ListOption, Number
 from rtk.core.arrays import Integers
 from rtk.core.distributions.sl import SahinogluLibby
@@ -25,6 +26,7 @@ from rtk.registry.shared import Shared
 from rtk.registry.units import SlSample
 
 
+@with_interval_options
 def tabulate(
     components: TableInput | None = None,
     *,

@@ -8,6 +8,7 @@ import numpy as np
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, ReadOptions
 from rtk.core.arrays import Floats, Integers
 from rtk.core.errors import RtkError, counted, listed, notify, quoted
@@ -25,6 +26,7 @@ from rtk.registry.shared import Shared
 from rtk.registry.units import Summary
 
 
+@with_interval_options
 def tabulate(
     table: TableInput,
     *,

@@ -10,6 +10,7 @@ import numpy as np
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
+from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import Number, Pairs, SamplingAndReadOptions
 from rtk.core.arrays import Floats, Integers, Texts, factorize
 from rtk.core.distributions.unbounded import Normal
@@ -33,6 +34,7 @@ COLUMNS = ("from", "to", "events", "exposure")
 PRIOR_EVENTS = 0.5
 
 
+@with_interval_options
 def tabulate(
     transitions: TableInput,
     *,

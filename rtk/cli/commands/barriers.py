@@ -26,7 +26,7 @@ SECTIONS: shared.Sections = {
         shared.BY,
         shared.UNIT,
     ],
-    "Sampling": [*shared.SAMPLING, shared.PRECISION, shared.LEVEL],
+    "Sampling": [*shared.SAMPLING, shared.PRECISION, *shared.INTERVALS],
     "Output": shared.output(),
     "Input": shared.READING,
 }

@@ -30,7 +30,7 @@ SECTIONS: shared.Sections = {
         option("--max-states", "N", "The junction tree's cell limit.", default=BayesNet.max_states),
         *shared.SAMPLING,
         shared.PRECISION,
-        shared.LEVEL,
+        *shared.INTERVALS,
     ],
     "Output": shared.output(BayesNet.show),
     "Input": shared.PARSING,

@@ -51,7 +51,7 @@ SECTIONS: shared.Sections = {
         shared.PRECISION,
         shared.SEED,
         *shared.WORKERS,
-        shared.LEVEL,
+        *shared.INTERVALS,
     ],
     "Input": shared.READING,
     "Output": shared.output(Capacity.show),

@@ -61,7 +61,7 @@ SECTIONS: shared.Sections = {
         shared.PRECISION,
         shared.SEED,
         *shared.WORKERS,
-        shared.LEVEL,
+        *shared.INTERVALS,
         option("--unit", "U", "The unit of bare and of printed times.", default="h"),
     ],
     "Input": shared.READING,

@@ -46,7 +46,7 @@ SECTIONS: shared.Sections = {
         shared.SEED,
         *shared.WORKERS,
         shared.PRECISION,
-        shared.LEVEL,
+        *shared.INTERVALS,
     ],
     "Output": [
         *shared.output(Check.show),

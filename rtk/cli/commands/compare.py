@@ -25,7 +25,7 @@ SECTIONS: shared.Sections = {
             "TEST",
         ),
         choice(Compare.prefer, "Which values rank first."),
-        shared.LEVEL,
+        *shared.INTERVALS,
         shared.UNIT,
     ],
     "Output": shared.output(Compare.show),

@@ -50,7 +50,7 @@ SECTIONS: shared.Sections = {
         ),
         shared.BY,
         shared.UNIT,
-        shared.LEVEL,
+        *shared.INTERVALS,
     ],
     "Dates": shared.DATES,
     "Output": shared.output(Events.show),

@@ -31,7 +31,7 @@ SECTIONS: shared.Sections = {
         shared.SEED,
         *shared.WORKERS,
         shared.PRECISION,
-        shared.LEVEL,
+        *shared.INTERVALS,
         option(
             "--max-states",
             "N",

@@ -39,7 +39,7 @@ SECTIONS: shared.Sections = {
     "Parameters": [
         choice(Fit.interval, "Wald or profile likelihood confidence intervals."),
         option("--at", "LIST", "Times at which to give the reliability: 1y or 0:100:10."),
-        shared.LEVEL,
+        *shared.INTERVALS,
     ],
     "Tests": [
         option("-n --draws", "N", "The number of bootstrap samples.", default=Fit.draws),

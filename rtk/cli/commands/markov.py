@@ -63,7 +63,7 @@ SECTIONS: shared.Sections = {
         shared.SEED,
         *shared.WORKERS,
         shared.PRECISION,
-        shared.LEVEL,
+        *shared.INTERVALS,
         option("--max-states", "N", "The most states to build.", default=Markov.max_states),
     ],
     "Output": shared.output(Markov.show),

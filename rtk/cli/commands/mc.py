@@ -28,7 +28,7 @@ SECTIONS: shared.Sections = {
         *shared.JOINT_DRAWS,
         shared.UNIT,
     ],
-    "Sampling": [*shared.SAMPLING, shared.PRECISION, shared.LEVEL],
+    "Sampling": [*shared.SAMPLING, shared.PRECISION, *shared.INTERVALS],
     "Output": [
         *shared.output(Mc.show),
         option("--tail", "P", "The quantile that defines the value at risk.", default=Mc.tail),

@@ -41,7 +41,7 @@ SECTIONS: shared.Sections = {
         choice(Netrel.method, "How to compute the measures.", "METHOD"),
         *shared.SAMPLING,
         shared.PRECISION,
-        shared.LEVEL,
+        *shared.INTERVALS,
     ],
     "Output": [
         *shared.output(Netrel.show),

@@ -27,7 +27,7 @@ SECTIONS: shared.Sections = {
         option("-n --runs", "N", "The number of random runs.", default=Percolate.runs),
         shared.SEED,
         *shared.WORKERS,
-        shared.LEVEL,
+        *shared.INTERVALS,
     ],
     "Thresholds": [
         option("--moments", "K,K2", "The mean degree and mean squared degree, instead of a graph."),

@@ -62,7 +62,7 @@ SECTIONS: shared.Sections = {
         option("--max-steps", "N", "The most firings in one run.", default=Petri.max_steps),
         shared.SEED,
         *shared.WORKERS,
-        shared.LEVEL,
+        *shared.INTERVALS,
     ],
     "Output": shared.output(),
 }

@@ -48,7 +48,7 @@ SECTIONS: shared.Sections = {
         flag("--concurrent", "Let more threats penetrate while one is waiting to strike."),
         *shared.SAMPLING,
         shared.PRECISION,
-        shared.LEVEL,
+        *shared.INTERVALS,
     ],
     "Design": [
         option("--solve", "[ID/]NAME", "Find the value of this input that just meets --target."),

@@ -24,7 +24,7 @@ SECTIONS: shared.Sections = {
         shared.BY,
         shared.UNIT,
     ],
-    "Sampling": [*shared.SAMPLING, shared.LEVEL],
+    "Sampling": [*shared.SAMPLING, *shared.INTERVALS],
     "Output": shared.output(SlSample.show),
     "Input": shared.READING,
 }

@@ -17,7 +17,7 @@ SECTIONS: shared.Sections = {
         option("--bins", "N", "Bins of the histogram, or points of the CDF."),
         shared.BY,
         shared.UNIT,
-        shared.LEVEL,
+        *shared.INTERVALS,
     ],
     "Output": shared.output(Summary.show),
     "Input": shared.READING,

@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from rtk.core.arrays import Floats
+from rtk.core.arrays import Floats, Mask
 from rtk.core.errors import RtkError, notify
 
 # This much of a distribution's mass may lie outside the valid range of the input that it describes.
@@ -33,7 +33,9 @@ def format_parameter(number: float) -> str:
 class Distribution(ABC):
     """A probability distribution. Each subclass is a family.
 
-    The fields of a subclass are its parameters, in the order in which users write them.
+    The fields of a subclass are its parameters, in the order in which users write them. A
+    parameter may also be an array with a value for each draw of an uncertain parameter. The methods
+    then broadcast, but the distribution cannot be hashed or written.
     """
 
     name: ClassVar[str]
@@ -46,8 +48,11 @@ class Distribution(ABC):
         for parameter in self.positive:
             self._require(getattr(self, parameter) > 0, f"{parameter} must be above 0")
 
-    def _require(self, condition: bool, requirement: str) -> None:
-        if not condition:
+    def _require(self, condition: bool | Mask, requirement: str) -> None:
+        if isinstance(condition, np.ndarray):
+            if not condition.all():
+                raise RtkError(f"in every draw of {self.name}, {requirement}")
+        elif not condition:
             raise RtkError(f"in {self}, {requirement}")
 
     def __str__(self) -> str:
@@ -57,6 +62,19 @@ class Distribution(ABC):
             if field.default is MISSING or getattr(self, field.name) != field.default
         )
         return f"{self.name}({', '.join(pairs)})"
+
+    @property
+    def is_estimate(self) -> bool:
+        """Whether it describes the error of an estimate, such as a fit or another model's result.
+
+        Such an input widens a result's interval, but enters its value at the best estimate.
+        """
+        return False
+
+    def best_estimate(self) -> float:
+        """Return the one number that stands for an uncertain input: its mean, if that is finite."""
+        mean = self.expectation()
+        return mean if math.isfinite(mean) else float(self.quantile(np.array([0.5]))[0])
 
     @abstractmethod
     def expectation(self) -> float:

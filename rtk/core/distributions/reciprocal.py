@@ -32,6 +32,13 @@ class Reciprocal(Distribution):
     def __str__(self) -> str:
         return f"1 / {self.rate}"
 
+    @property
+    def is_estimate(self) -> bool:
+        return self.rate.is_estimate
+
+    def best_estimate(self) -> float:
+        return 1 / max(self.rate.best_estimate(), _MIN_RATE)
+
     def expectation(self) -> float:
         points, weights = self.quadrature_rule()
         return float(weights @ points)

@@ -18,13 +18,11 @@ from rtk.core.errors import RtkError, quoted
 from rtk.core.numerics.topological import topological_order
 from rtk.core.systems.components import (
     Life,
-    MeanTimes,
-    ParameterSampler,
     PartModel,
     PartState,
-    Posterior,
 )
 from rtk.core.systems.parts import Parts
+from rtk.core.uncertainty.draws import InputDraws, ParameterSampler
 
 Value: TypeAlias = Any  # A number, an array or a State.
 
@@ -141,9 +139,9 @@ class ComponentModel(EventModel):
     def __init__(self, name: str, data: PartModel, group: str = "") -> None:
         super().__init__()
         self.name, self.data, self.group = name, data, group
-        self.is_timed = isinstance(data, Life) or (data.has_rates and not data.repaired)
+        self.is_timed = data.is_time_dependent
         self.is_uncertain = data.uncertain
-        self.is_permanent = not isinstance(data, Posterior | MeanTimes)
+        self.is_permanent = not data.alternates
 
     @cached_property
     def _mean(self) -> PartState:
@@ -168,7 +166,7 @@ class ComponentModel(EventModel):
             return None
         if self in draws.drawn:
             return draws.drawn[self]
-        return self.data.rates(lambda rate, _: np.array(rate.expectation()))[0]
+        return self.data.rates(InputDraws().sampler(self.name))[0]
 
     def life(self) -> tuple[Distribution, EventModel | None]:
         assert isinstance(self.data, Life)
@@ -235,7 +233,7 @@ class ParameterDraws:
             names, groups = [leaf.name for leaf in leaves], [leaf.group for leaf in leaves]
             parts = Parts(names, names, [leaf.data for leaf in leaves], groups)
             samples = parts.sample_jointly(
-                generator, count, lambda data, draw: by_data[data].sample(draw)
+                InputDraws(generator, count), lambda data, draw: by_data[data].sample(draw)
             )
             self.drawn = {leaves[index]: value for index, value in samples}
 

@@ -16,7 +16,8 @@ from rtk.core.fault_trees.quadrature import mean_life
 from rtk.core.montecarlo.intervals import is_precise_proportion, wilson_interval, z_critical
 from rtk.core.montecarlo.sampling import DEFAULT_DRAWS, Sampling, run_chunks, until_precise
 from rtk.core.systems.diagrams.cuts import MinimalCutSets, minimal_cuts
-from rtk.core.systems.measures import cut_table, importance_table
+from rtk.core.systems.measures import cut_table
+from rtk.core.systems.rankings import importance_table, with_spread_last
 from rtk.core.tables.results import Measure, Result, confidence, credible, measures, stack_results
 from rtk.core.uncertainty.propagation import (
     UncertaintySummary,
@@ -97,7 +98,7 @@ class Quantification:
             method = f"exact; Markov chains of {states} states" if states else "exact"
             return [replace(row, value=means[i], method=method) for i, row in enumerate(rows)]
         spread = propagate(
-            lambda generator, count: self._figures(ParameterDraws(models, generator, count)),
+            lambda draws: self._figures(ParameterDraws(models, draws.generator, draws.count)),
             len(rows),
             self._propagation,
             self.level,
@@ -160,7 +161,13 @@ class Quantification:
         sampling = self._propagation.stream(1)
         size = max(min(sampling.draws, 2000), min(sampling.draws, 10**7) // _MTTF_COST)
         sampling = replace(sampling, draws=2000 if sampling.precision else size, precision=None)
-        spread = propagate(task, 1, sampling, self.level, footprint=self._footprint(64))
+        spread = propagate(
+            lambda draws: task(draws.random, draws.count),
+            1,
+            sampling,
+            self.level,
+            footprint=self._footprint(64),
+        )
         if self.tree.uncertain_inputs:
             row = Measure("mttf", value=float(spread.value[0]))
             if math.isinf(spread.lower[0]):
@@ -230,8 +237,12 @@ class Quantification:
         """Tabulate the importance measures of the basic events at each time."""
         states = self.tree.states(ParameterDraws(), self.times)[:, :, :, 0]
         diagram, ids = self.tree.diagram, {"id": object_array(self.tree.names)}
-        return self._by_time(
-            lambda index: importance_table(diagram, states[..., index], ids, limit, diagnostic=True)
+        return with_spread_last(
+            self._by_time(
+                lambda index: importance_table(
+                    diagram, states[..., index], ids, limit, diagnostic=True
+                )
+            )
         )
 
     def _by_time(self, table_at: Callable[[int], Result]) -> Result:

@@ -88,7 +88,14 @@ class DependabilityAnalysis:
         template = solve_draws(np.random.default_rng(0), 1)
         rows, first = sum(len(items) for _, items, *_ in template), 0
         footprint = 8 * (fill + transitions)
-        spread = propagate(draw, rows, sampling, level, watched=2, footprint=footprint)
+        spread = propagate(
+            lambda draws: draw(draws.random, draws.count),
+            rows,
+            sampling,
+            level,
+            watched=2,
+            footprint=footprint,
+        )
         labels = {"interval": credible(level), "method": sampling.describe(spread.draws) + suffix}
         for name, items, at, _ in template:
             cells = spread.cells(slice(first, first := first + len(items)))

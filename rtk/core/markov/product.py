@@ -12,6 +12,7 @@ from rtk.core.markov.explorer import explore
 from rtk.core.markov.model import Action, Branch, GuardedCommand, Layout, StateModel, StateVariable
 from rtk.core.systems.parts import Parts
 from rtk.core.systems.structure import Structure
+from rtk.core.uncertainty.draws import InputDraws
 
 
 def _repair_model(parts: Parts, crews: int) -> StateModel:
@@ -52,7 +53,7 @@ def product_chain(
     actions = space.labels[is_action]
 
     def weights(generator: Generator | None, count: int) -> Floats:
-        return parts.rates(generator, count).reshape(-1, count)[actions].T
+        return parts.rates(InputDraws(generator, count)).reshape(-1, count)[actions].T
 
     source, target = matrix.rows()[is_action], matrix.columns[is_action]
     chain = NamedChain(states, source, target, True, weights, not parts.uncertain)

@@ -21,6 +21,7 @@ from rtk.core.systems.components import PartState
 from rtk.core.systems.diagrams.evaluate import Evaluator
 from rtk.core.systems.measures import System
 from rtk.core.tables.results import Measure, confidence, credible, tail_probabilities
+from rtk.core.uncertainty.draws import InputDraws
 
 BOUNDS_PRECISION = 0.005
 GOOD_BOUNDS = 0.025  # the automatic method samples if the bounds are wider than this
@@ -83,7 +84,7 @@ class Approximation:
         means = parts.means(at)
 
         def task(rng: np.random.Generator, count: int) -> Floats:
-            states = parts.sample(rng, count, at, means)
+            states = parts.sample(InputDraws(rng, count), at, means)
             states[2] = math.nan
             trivial_bounds = np.repeat(np.eye(2)[:, :, None], count, axis=2)
             best, worst = (
@@ -141,7 +142,7 @@ class Approximation:
         def task(rng: np.random.Generator, count: int) -> Floats:
             gates, rest = mean_gates, mean_rest
             if parts.uncertain:
-                gates, rest = swept(parts.sample(rng, 1, at, means)[:, :, 0])
+                gates, rest = swept(parts.sample(InputDraws(rng), at, means)[:, :, 0])
             chance = sampler.estimate(gates, levels, rng, count) if sampler else 0.0
             return np.array([*in_series(rest, [PartState(1 - chance, chance)])[:2], chance, count])
 

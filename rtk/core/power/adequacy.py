@@ -17,6 +17,7 @@ from rtk.core.montecarlo.sampling import Sampling, run_chunks
 from rtk.core.power.fleet import Fleet, LoadProfile
 from rtk.core.power.outage_table import OutageTable, outage_table
 from rtk.core.tables.results import Measure, Result, credible, records
+from rtk.core.uncertainty.draws import InputDraws
 from rtk.core.uncertainty.propagation import chunk_size_for, propagate, warn_if_heavy_tailed
 
 INDICES = ("lolp", "availability", "lole_hours", "lole_days", "eue", "lolf", "mean_duration")
@@ -70,7 +71,7 @@ class ExactAdequacy:
         return replace(self.sampling, draws=min(self.sampling.draws, draws))
 
     def _sample_table(self, generator: "np.random.Generator", count: int) -> OutageTable:
-        states = self.fleet.parts.sample(generator, count, self.at, self._means)
+        states = self.fleet.parts.sample(InputDraws(generator, count), self.at, self._means)
         table = outage_table(self.fleet, states)
         shape, frequencies = (len(table.levels), count), table.frequencies
         frequencies = None if frequencies is None else np.broadcast_to(frequencies, shape)
@@ -119,7 +120,13 @@ class ExactAdequacy:
             return self._indices(self._sample_table(generator, count), load)[: len(rows)]
 
         sampling = self._budgeted_sampling
-        spread = propagate(task, len(rows), sampling, self.level, footprint=self._footprint)
+        spread = propagate(
+            lambda draws: task(draws.random, draws.count),
+            len(rows),
+            sampling,
+            self.level,
+            footprint=self._footprint,
+        )
         method = sampling.describe(spread.draws)
         if self._has_exact_mean:
             spread.value[:], method = exact, f"exact mean; spread from {method}"

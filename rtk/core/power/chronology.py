@@ -24,8 +24,9 @@ from rtk.core.montecarlo.sampling import Sampling, run_chunks
 from rtk.core.option_names import option_name
 from rtk.core.power import chronology_kernel
 from rtk.core.power.fleet import Fleet, LoadProfile
-from rtk.core.systems.components import MeanTimes, Posterior
+from rtk.core.systems.components import MeanTimes
 from rtk.core.tables.results import Block, Measure, Result, confidence
+from rtk.core.uncertainty.draws import InputDraws
 
 _MIN_RUNS, _MAX_YEARS_PER_RUN = 40, 100
 _EVENTS_PER_CHUNK, _MAX_EVENTS_PER_RUN = 1e6, 1e10
@@ -74,7 +75,7 @@ class ChronologicalSimulation:
     def _failing_rows(self) -> list[int]:
         """The rows whose units fail and are repaired. The others must be always up, or down."""
         rows, models = self.fleet.rows, self.fleet.parts.models
-        timed = [n for n, model in enumerate(models) if isinstance(model, MeanTimes | Posterior)]
+        timed = [n for n, model in enumerate(models) if model.alternates]
         if untimed := [
             row.id
             for n, row in enumerate(rows)
@@ -136,7 +137,7 @@ class ChronologicalSimulation:
     def _simulate(self, load: LoadProfile, years: int, generator: Generator, count: int) -> Floats:
         """Simulate `count` runs. The result has the `_YEARLY_INDICES` by run and by year."""
         fleet, codes, failing = self.fleet, self._times[1], self._failing_rows
-        means = 1 / fleet.parts.subset(np.array(failing)).rates(generator, count)
+        means = 1 / fleet.parts.subset(np.array(failing)).rates(InputDraws(generator, count))
         scales = np.where(codes[..., None] < 0, means, 1.0) / (self.hour * load.step)
         scales = np.concatenate([scales, means[:, 1:] / means.sum(axis=1, keepdims=True)], axis=1)
         units, buffer_count = int(self._counts.sum()), len(self._samplers)
@@ -158,7 +159,7 @@ class ChronologicalSimulation:
         firm = sum(
             row.count * fleet.steps(row)[0] * model.mean(1.0).up
             for row, model in zip(fleet.rows, fleet.parts.models, strict=True)
-            if row.count and not isinstance(model, MeanTimes | Posterior)
+            if row.count and not model.alternates
         )
         numbers = (
             *fleet.step_size,

@@ -16,6 +16,7 @@ from rtk.core.power.controllers import ControlHierarchy
 from rtk.core.power.dispatch import ControlPolicy, OperatingPoint
 from rtk.core.systems.components import MeanTimes
 from rtk.core.systems.parts import Parts
+from rtk.core.uncertainty.draws import InputDraws
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,9 @@ class CascadeScenario:
         rates = np.zeros((2, len(self.start.grid.in_service)))
         rates[0, : self.start.grid.branch_count] = self.failure_rate
         if self.components:
-            rates[:, self.components.indices] = self.components.parts.rates(generator, 1)[..., 0].T
+            rates[:, self.components.indices] = self.components.parts.rates(InputDraws(generator))[
+                ..., 0
+            ].T
         return rates[0], rates[1]
 
 

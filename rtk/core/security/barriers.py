@@ -61,6 +61,8 @@ def barrier_measures(
     if all(isinstance(time, Fixed) for time in times):
         values = _probabilities(np.array([[time.expectation()] for time in times]))[:, 0]
         return [{"value": values[rows], "method": "exact"} for rows in parts]
-    spread = propagate(draw, 3 * size, sampling, level, watched=2 * size)
+    spread = propagate(
+        lambda draws: draw(draws.random, draws.count), 3 * size, sampling, level, watched=2 * size
+    )
     how = {"interval": credible(level), "method": sampling.describe(spread.draws)}
     return [spread.cells(rows) | how for rows in parts]

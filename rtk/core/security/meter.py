@@ -136,7 +136,13 @@ class SecurityMeter:
                 row[:] = safe_ratio(scaled, total) if measure.is_share else scaled
             return draws
 
-        spread = propagate(draw, len(uncertain), sampling, level) if uncertain else None
+        spread = (
+            propagate(
+                lambda draws: draw(draws.random, draws.count), len(uncertain), sampling, level
+            )
+            if uncertain
+            else None
+        )
         positions = iter(range(len(uncertain)))
         by_year = isinstance(self.attacks, PoissonYears | EventYears)
         interval = confidence(level) if by_year else credible(level)

@@ -144,10 +144,23 @@ def credible_measures(
         limit = max(min(_LIFETIME_DRAWS, 40_000 // size), 400)
         fewer = replace(sampling, draws=min(sampling.draws, limit), precision=None)
     footprint = 1000 * size if size > 1 else 0
-    spread = overall = propagate(draw_system_means, 2, fewer, level, footprint=footprint)
+    spread = overall = propagate(
+        lambda draws: draw_system_means(draws.random, draws.count),
+        2,
+        fewer,
+        level,
+        footprint=footprint,
+    )
     if figures := points + 3 * (shown - 1):
         footprint = 2 * size * (len(times) + 8)
-        spread = propagate(draw, figures, sampling, level, watched=len(times), footprint=footprint)
+        spread = propagate(
+            lambda draws: draw(draws.random, draws.count),
+            figures,
+            sampling,
+            level,
+            watched=len(times),
+            footprint=footprint,
+        )
     how, interval = sampling.describe(spread.draws), {"interval": credible(level)}
     cells: dict[str, dict[str, Any]] = {}
     for name, rows in zip(CURVES, np.arange(points).reshape(2, shown, len(times)), strict=True):

@@ -18,6 +18,8 @@ class Component:
     group: str = ""
     kind: str = ""
     dormancy: float | None = None
+    population: str = ""  # the row's `class`: field counts inform each other only within a class
+    members: tuple[str, ...] = ()  # if it has any, the row is a common cause of their failure
 
 
 def match_rows(

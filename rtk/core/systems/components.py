@@ -2,10 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import compress
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +15,12 @@ from rtk.core.distributions.reciprocal import Reciprocal, reciprocal
 from rtk.core.distributions.sl import SahinogluLibby, logistic
 from rtk.core.distributions.text import is_distribution_text, parse_distribution
 from rtk.core.distributions.unbounded import Exponential, Gamma
+from rtk.core.distributions.uncertain import UncertainDistribution, at_best_parameters
 from rtk.core.errors import RtkError
 from rtk.core.option_names import option_name
 from rtk.core.quantities import parse_probability
+from rtk.core.uncertainty.draws import ParameterSampler
 
-# Samples an uncertain input. The Boolean says whether a higher value is worse for the part.
-ParameterSampler: TypeAlias = Callable[[Distribution, bool], Floats]
 _MIN_TIME, _MAX_TIME = 1e-150, 1e150
 
 
@@ -46,9 +45,42 @@ class PartModel(ABC):
         """Whether any parameter is uncertain."""
         return False
 
+    @property
+    def alternates(self) -> bool:
+        """Whether it has times to failure and to repair, and so a frequency of failure."""
+        return False
+
+    @property
+    def is_time_dependent(self) -> bool:
+        """Whether it has a life without repair, so that its state depends on the time."""
+        return False
+
     @abstractmethod
     def mean(self, at: float) -> PartState:
-        """Return the state at time `at`, averaged over the uncertain parameters."""
+        """Return the state at time `at`, averaged over the uncertain parameters.
+
+        A fit, or the result of another model, is at its best estimate.
+        """
+
+    @property
+    def node_weights(self) -> Floats | None:
+        """The weights of a quadrature rule over the parameters that it shares with other parts.
+
+        All the parts of a system that share any parameters have the same rule.
+        """
+        return None
+
+    def conditional_mean(self, at: float) -> PartState:
+        """Return the mean state at each node of the rule that `node_weights` belongs to."""
+        return self.mean(at)
+
+    def at_best_estimate(self) -> "PartModel":
+        """Return the certain model in which each parameter has its best estimate."""
+        return self
+
+    def without_repair(self) -> "PartModel":
+        """Return the model of the same part up to its first failure, ignoring repair."""
+        return self
 
     def sample(self, draw: ParameterSampler, at: float) -> PartState:
         """Return the state at time `at` for each draw of the uncertain parameters."""
@@ -77,10 +109,16 @@ def _clipped_state(mttf: Floats, mttr: Floats) -> PartState:
     return _steady_state(np.clip(mttf, _MIN_TIME, _MAX_TIME), np.clip(mttr, 0.0, _MAX_TIME))
 
 
-def _mean_by_quadrature(model: PartModel, at: float, points: Floats, weights: Floats) -> PartState:
-    """Average the state over a quadrature rule for the model's one uncertain parameter."""
-    up, down, _ = model.sample(lambda *_: points, at)
-    return PartState(float(np.dot(weights, up)), float(np.dot(weights, down)))
+def _average(state: PartState, weights: Floats) -> PartState:
+    """Average the state at the points of a quadrature rule."""
+    return PartState(float(np.dot(weights, state.up)), float(np.dot(weights, state.down)))
+
+
+def state_of_rates(failure_rate: Floats, repair_rate: Floats) -> PartState:
+    """Return the steady state of a part with these rates."""
+    total = failure_rate + repair_rate
+    down = failure_rate / total
+    return PartState(repair_rate / total, down, down * repair_rate)
 
 
 @dataclass(frozen=True)
@@ -91,7 +129,7 @@ class Posterior(PartModel):
     uptime: float
     repairs: float
     downtime: float
-    uncertain, has_rates = True, True
+    uncertain, has_rates, alternates = True, True, True
 
     @property
     def unavailability(self) -> SahinogluLibby:
@@ -109,10 +147,13 @@ class Posterior(PartModel):
         )
 
     def sample(self, draw: ParameterSampler, at: float) -> PartState:
-        failure_rate, repair_rate = self.rates(draw)
-        total = failure_rate + repair_rate
-        down = failure_rate / total
-        return PartState(repair_rate / total, down, down * repair_rate)
+        return state_of_rates(*self.rates(draw))
+
+    def at_best_estimate(self) -> PartModel:
+        return MeanTimes(Fixed(self.uptime / self.failures), Fixed(self.downtime / self.repairs))
+
+    def without_repair(self) -> PartModel:
+        return PosteriorLife(self.failures, self.uptime)
 
     def rates(self, draw: ParameterSampler) -> tuple[Floats, Floats]:
         failure_rate = draw(Gamma(self.failures, 1 / self.uptime), True)
@@ -126,7 +167,8 @@ class MeanTimes(PartModel):
     mttf: Distribution
     mttr: Distribution
     # The distributions of the uptime and the downtime. None stands for an exponential one.
-    time_distributions: tuple[Distribution | None, ...] = field(default=(None, None), compare=False)
+    time_distributions: tuple[Distribution | None, ...] = (None, None)
+    alternates = True
 
     def __post_init__(self) -> None:
         if self.mttf == Fixed(0.0) == self.mttr:
@@ -134,51 +176,100 @@ class MeanTimes(PartModel):
 
     @property
     def uncertain(self) -> bool:
+        if any(isinstance(time, UncertainDistribution) for time in self.time_distributions):
+            return True
         return not (isinstance(self.mttf, Fixed) and isinstance(self.mttr, Fixed))
 
     @property
     def is_exponential(self) -> bool:
         """Whether both the uptime and the downtime are exponential."""
         return all(
-            time is None or isinstance(time, Exponential) for time in self.time_distributions
+            time is None or isinstance(at_best_parameters(time), Exponential)
+            for time in self.time_distributions
         )
 
     def mean(self, at: float) -> PartState:
         if not self.uncertain:
             return _steady_state(self.mttf.expectation(), self.mttr.expectation())
-        lives, life_weights = self.mttf.quadrature_rule([0.0])
-        repairs, repair_weights = self.mttr.quadrature_rule([0.0])
+        lives, life_weights = _rule_of_mean(self.mttf, self.time_distributions[0])
+        repairs, repair_weights = _rule_of_mean(self.mttr, self.time_distributions[1])
         states = _clipped_state(lives[:, None], repairs)
         return PartState(*(life_weights @ np.asarray(cells) @ repair_weights for cells in states))
 
     def sample(self, draw: ParameterSampler, at: float) -> PartState:
-        return _clipped_state(draw(self.mttf, False), draw(self.mttr, True))
+        return _clipped_state(*self._draw_means(draw))
+
+    def _draw_means(self, draw: ParameterSampler) -> list[Floats]:
+        phases = zip((self.mttf, self.mttr), self.time_distributions, (False, True), strict=True)
+        return [
+            np.broadcast_to(draw.parameters(time).expectation(), draw.draws.count)
+            if isinstance(time, UncertainDistribution)
+            else draw(mean, higher_is_worse)
+            for mean, time, higher_is_worse in phases
+        ]
+
+    def at_best_estimate(self) -> PartModel:
+        times = tuple(time and at_best_parameters(time) for time in self.time_distributions)
+        mttf, mttr = (
+            Fixed(time.expectation() if time else mean.best_estimate())
+            for mean, time in zip((self.mttf, self.mttr), times, strict=True)
+        )
+        return MeanTimes(mttf, mttr, times)
+
+    def without_repair(self) -> PartModel:
+        if not self.is_exponential:
+            no_repair = option_name("no_repair", True)
+            raise RtkError(
+                f"with {no_repair}, give the life in ttf, and leave out the time to repair"
+            )
+        ttf = self.time_distributions[0]
+        return Life(ttf) if isinstance(ttf, UncertainDistribution) else exponential_life(self.mttf)
 
     @property
     def has_rates(self) -> bool:
         return self.is_exponential and Fixed(0.0) not in (self.mttf, self.mttr)
 
     def rates(self, draw: ParameterSampler) -> tuple[Floats, Floats]:
-        return _rate(draw(self.mttf, False)), _rate(draw(self.mttr, True))
+        mttf, mttr = self._draw_means(draw)
+        return _rate(mttf), _rate(mttr)
+
+
+def _rule_of_mean(mean: Distribution, time: Distribution | None) -> tuple[Floats, Floats]:
+    """Return a quadrature rule over a mean time, which may be that of an uncertain `time`."""
+    if not isinstance(time, UncertainDistribution):
+        return mean.quadrature_rule([0.0])
+    points, weights = time.parameter_rule()
+    return np.broadcast_to(points.expectation(), len(weights)), weights
 
 
 @dataclass(frozen=True)
 class Life(PartModel):
-    """A part that is not repaired, with a known distribution of its time to failure."""
+    """A part that is not repaired. The parameters of its time to failure may be uncertain."""
 
     ttf: Distribution
-    repaired = False
+    repaired, is_time_dependent = False, True
+
+    @property
+    def uncertain(self) -> bool:
+        return isinstance(self.ttf, UncertainDistribution)
 
     def mean(self, at: float) -> PartState:
         down, up = self.ttf.cdf_and_sf(np.array(at))
         return PartState(float(up), float(down))
 
+    def sample(self, draw: ParameterSampler, at: float) -> PartState:
+        down, up = draw.parameters(self.ttf).cdf_and_sf(np.array(at))
+        return PartState(up, down)
+
+    def at_best_estimate(self) -> PartModel:
+        return Life(at_best_parameters(self.ttf))
+
     @property
     def has_rates(self) -> bool:
-        return isinstance(self.ttf, Exponential)
+        return isinstance(at_best_parameters(self.ttf), Exponential)
 
-    def rates(self, draw: ParameterSampler) -> tuple[float, float]:
-        return 1 / self.ttf.expectation(), 0.0
+    def rates(self, draw: ParameterSampler) -> tuple[Floats | float, float]:
+        return 1 / draw.parameters(self.ttf).expectation(), 0.0
 
 
 @dataclass(frozen=True)
@@ -186,19 +277,27 @@ class UncertainLife(PartModel):
     """A part that is not repaired, with an exponential life whose mean is uncertain."""
 
     mttf: Distribution
-    repaired, uncertain, has_rates = False, True, True
+    repaired, uncertain, has_rates, is_time_dependent = False, True, True, True
 
     def mean(self, at: float) -> PartState:
-        return _mean_by_quadrature(self, at, *self.mttf.quadrature_rule([0.0]))
+        means, weights = self.mttf.quadrature_rule([0.0])
+        return _average(_exponential_state(means, at), weights)
 
     def sample(self, draw: ParameterSampler, at: float) -> PartState:
-        hazard = at / np.maximum(draw(self.mttf, False), _MIN_TIME)
-        return PartState(np.exp(-hazard), -np.expm1(-hazard))
+        return _exponential_state(draw(self.mttf, False), at)
+
+    def at_best_estimate(self) -> PartModel:
+        return Life(Exponential(max(self.mttf.best_estimate(), _MIN_TIME)))
 
     def rates(self, draw: ParameterSampler) -> tuple[Floats, float]:
         if isinstance(self.mttf, Reciprocal):  # so that the best estimate is the mean rate
             return np.maximum(draw(self.mttf.rate, True), 1 / _MAX_TIME), 0.0
         return _rate(draw(self.mttf, False)), 0.0
+
+
+def _exponential_state(mttf: Floats, at: float) -> PartState:
+    hazard = at / np.maximum(mttf, _MIN_TIME)
+    return PartState(np.exp(-hazard), -np.expm1(-hazard))
 
 
 @dataclass(frozen=True)
@@ -207,11 +306,17 @@ class PosteriorLife(PartModel):
 
     failures: float
     uptime: float
-    repaired, uncertain, has_rates = False, True, True
+    repaired, uncertain, has_rates, is_time_dependent = False, True, True, True
 
     def mean(self, at: float) -> PartState:
         hazard = self.failures * math.log1p(at / self.uptime)
         return PartState(math.exp(-hazard), -math.expm1(-hazard))
+
+    def sample(self, draw: ParameterSampler, at: float) -> PartState:
+        return _exponential_state(_rate(self.rates(draw)[0]), at)
+
+    def at_best_estimate(self) -> PartModel:
+        return Life(Exponential(self.uptime / self.failures))
 
     def rates(self, draw: ParameterSampler) -> tuple[Floats, float]:
         return draw(Gamma(self.failures, 1 / self.uptime), True), 0.0
@@ -220,18 +325,6 @@ class PosteriorLife(PartModel):
 def exponential_life(mean: Distribution) -> PartModel:
     """Return the model of an exponential life without repair, whose mean may be uncertain."""
     return Life(Exponential(mean.value)) if isinstance(mean, Fixed) else UncertainLife(mean)
-
-
-def without_repair(model: PartModel) -> PartModel:
-    """Return the model of the same part up to its first failure, ignoring repair."""
-    if isinstance(model, Posterior):
-        return PosteriorLife(model.failures, model.uptime)
-    if not isinstance(model, MeanTimes):
-        return model
-    if not model.is_exponential:
-        no_repair = option_name("no_repair", True)
-        raise RtkError(f"with {no_repair}, give the life in ttf, and leave out the time to repair")
-    return exponential_life(model.mttf)
 
 
 @dataclass(frozen=True)
@@ -265,10 +358,18 @@ class UncertainProbability(PartModel):
         return self.is_availability
 
     def mean(self, at: float) -> PartState:
-        return _mean_by_quadrature(self, at, *self.distribution.quadrature_rule([0.0, 1.0]))
+        points, weights = self.distribution.quadrature_rule([0.0, 1.0])
+        return _average(self._state(points), weights)
 
     def sample(self, draw: ParameterSampler, at: float) -> PartState:
-        probability = np.clip(draw(self.distribution, self.of_down), 0.0, 1.0)
+        return self._state(draw(self.distribution, self.of_down))
+
+    def at_best_estimate(self) -> PartModel:
+        up, down, _ = self.mean(math.nan)
+        return FixedProbability(float(up), float(down), self.is_availability)
+
+    def _state(self, values: Floats) -> PartState:
+        probability = np.clip(values, 0.0, 1.0)
         return (
             PartState(1 - probability, probability)
             if self.of_down

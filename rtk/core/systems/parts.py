@@ -1,15 +1,16 @@
 """The parts of a system, and joint draws of their uncertain parameters."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from rtk.core.arrays import Floats, Integers
-from rtk.core.distributions.base import Distribution
-from rtk.core.systems.components import Life, ParameterSampler, PartModel, UncertainLife
+from rtk.core.systems.components import PartModel, PartState
+from rtk.core.uncertainty.draws import InputDraws, ParameterSampler, SharedQuantiles
 
 Value = TypeVar("Value")
 
@@ -28,6 +29,11 @@ class Parts:
         columns = self.ids, self.kinds, self.models, self.groups
         return Parts(*([column[index] for index in indices.tolist()] for column in columns))
 
+    def at_best_estimates(self) -> "Parts":
+        """Return the same parts, with every uncertain parameter at its best estimate."""
+        best = {model: model.at_best_estimate() for model in self._distinct_models}
+        return replace(self, models=[best[model] for model in self.models])
+
     @cached_property
     def _distinct_models(self) -> list[PartModel]:
         return list(dict.fromkeys(self.models))
@@ -45,7 +51,7 @@ class Parts:
     @property
     def is_time_dependent(self) -> bool:
         """Whether any part has a life distribution, so that its state depends on the time."""
-        return any(isinstance(model, Life | UncertainLife) for model in self._distinct_models)
+        return any(model.is_time_dependent for model in self._distinct_models)
 
     @cached_property
     def _sampling_groups(self) -> list[list[int]]:
@@ -58,7 +64,7 @@ class Parts:
 
     @property
     def independent(self) -> bool:
-        """Whether the parameters of all the parts are sampled independently."""
+        """Whether no group ties the parts together, so that `conditional_means` is enough."""
         return all(len(members) == 1 for members in self._sampling_groups)
 
     def means(self, at: float) -> Floats:
@@ -66,73 +72,71 @@ class Parts:
         states = {model: model.mean(at) for model in self._distinct_models}
         return np.array([states[model] for model in self.models], dtype=float).reshape(-1, 3).T
 
-    def sample(
-        self, generator: np.random.Generator, count: int, at: float, means: Floats
-    ) -> Floats:
-        """Sample states in an array of shape (3, parts, `count`). Known parts keep `means`."""
-        states = np.empty((3, len(self.models), count))
-        certain = np.array([not model.uncertain for model in self.models], dtype=bool)
-        states[:, certain] = means[:, certain, None]
-        draws = self.sample_jointly(generator, count, lambda model, draw: model.sample(draw, at))
-        for index, state in draws:
-            for plane, values in zip(states, state, strict=True):
-                plane[index] = values
+    @cached_property
+    def node_weights(self) -> Floats:
+        """The weights of a quadrature rule over the parameters that the parts share, if any."""
+        rules = (model.node_weights for model in self._distinct_models)
+        return next((weights for weights in rules if weights is not None), np.ones(1))
+
+    def conditional_means(self, at: float) -> Floats:
+        """Return the mean states at each node of that rule, in the shape (3, parts, nodes).
+
+        Given the shared parameters the parts are independent. So the mean of anything that is
+        linear in each part is its value at these states, averaged with `node_weights`.
+        """
+        if len(self.node_weights) == 1:
+            return self.means(at)[:, :, None]
+        states = np.empty((3, len(self.models), len(self.node_weights)))
+        known = {model: model.conditional_mean(at) for model in self._distinct_models}
+        for index, model in enumerate(self.models):
+            states[0, index], states[1, index], states[2, index] = known[model]
         return states
 
-    def rates(self, generator: np.random.Generator | None, count: int) -> Floats:
-        """Sample failure and repair rates, in an array of shape (parts, 2, `count`).
+    def sample(self, draws: InputDraws, at: float, means: Floats) -> Floats:
+        """Sample states in an array of shape (3, parts, draws). Known parts keep `means`."""
 
-        The generator may be None if no part is uncertain.
-        """
-        rates = np.empty((len(self.models), 2, count))
+        def state_of(model: PartModel, draw: ParameterSampler) -> PartState:
+            state = model.sample(draw, at)
+            draw.summarise(state.down)
+            return state
+
+        states = np.empty((3, len(self.models), draws.count))
+        certain = np.array([not model.uncertain for model in self.models], dtype=bool)
+        states[:, certain] = means[:, certain, None]
+        for index, state in self.sample_jointly(draws, state_of):
+            states[0, index], states[1, index], states[2, index] = state
+        return states
+
+    def rates(self, draws: InputDraws) -> Floats:
+        """Sample failure and repair rates, in an array of shape (parts, 2, draws)."""
+        rates, best = np.empty((len(self.models), 2, draws.count)), InputDraws().sampler("")
         for index, model in enumerate(self.models):
             if not model.uncertain:
-                rates[index, 0], rates[index, 1] = model.rates(_draw_mean)
-        if generator:
-            for index, pair in self.sample_jointly(
-                generator, count, lambda model, draw: model.rates(draw)
-            ):
-                rates[index, 0], rates[index, 1] = pair
+                rates[index, 0], rates[index, 1] = model.rates(best)
+        for index, pair in self.sample_jointly(draws, lambda model, draw: model.rates(draw)):
+            rates[index, 0], rates[index, 1] = pair
         return rates
 
     def sample_jointly(
-        self,
-        generator: np.random.Generator,
-        count: int,
-        compute: Callable[[PartModel, ParameterSampler], Value],
+        self, draws: InputDraws, compute: Callable[[PartModel, ParameterSampler], Value]
     ) -> Iterator[tuple[int, Value]]:
         """Yield the index of each uncertain part, and `compute(model, draw)` for its model.
 
         Equal models in a group use the same sampled parameters. Different models in a group use the
         same quantile of their own distributions.
         """
-
-        def sample(distribution: Distribution, higher_is_worse: bool) -> Floats:
-            return distribution.sample(generator, count)
-
+        if draws.generator is None:
+            for index in itertools.chain(*self._sampling_groups):
+                yield index, compute(self.models[index].at_best_estimate(), draws.sampler(""))
+            return
         for members in self._sampling_groups:
+            name = self.groups[members[0]] or self.ids[members[0]]
+            if len(members) == 1:
+                yield members[0], compute(self.models[members[0]], draws.sampler(name))
+                continue
             models = list(dict.fromkeys(self.models[index] for index in members))
-            if len(models) == 1:
-                values = {models[0]: compute(models[0], sample)}
-            else:
-                levels = generator.random((2, count))
-                values = {m: compute(m, _draw_at_quantiles(iter(levels))) for m in models}
+            quantiles = SharedQuantiles(draws) if len(models) > 1 else None
+            known_inputs = len(draws.inputs)
+            values = {model: compute(model, draws.sampler(name, quantiles)) for model in models}
+            del draws.inputs[known_inputs + 1 :]  # the whole group is one input
             yield from ((index, values[self.models[index]]) for index in members)
-
-
-def _draw_mean(distribution: Distribution, higher_is_worse: bool) -> Floats:
-    return np.array(distribution.expectation())
-
-
-def _draw_at_quantiles(probabilities: Iterator[Floats]) -> ParameterSampler:
-    """Sample comonotonically: a high probability gives the worse side of every parameter."""
-
-    def draw(distribution: Distribution, higher_is_worse: bool) -> Floats:
-        p = next(probabilities)
-        return (
-            distribution.inverse_cdf(p, 1 - p)
-            if higher_is_worse
-            else distribution.inverse_cdf(1 - p, p)
-        )
-
-    return draw

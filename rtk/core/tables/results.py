@@ -115,14 +115,19 @@ def measure_block(**cells: Any) -> Block:
     ]
 
 
+def percent_of(level: float) -> str:
+    """Write the level of an interval as its `interval` text does."""
+    return f"{level * 100:.10g}%"
+
+
 def credible(level: float) -> str:
     """The `interval` text of a credible interval, which reflects uncertain inputs."""
-    return f"{level * 100:.10g}% credible"
+    return f"{percent_of(level)} credible"
 
 
 def confidence(level: float) -> str:
     """The `interval` text of a confidence interval, which reflects sampling error."""
-    return f"{level * 100:.10g}% confidence"
+    return f"{percent_of(level)} confidence"
 
 
 def tail_probabilities(level: float) -> tuple[float, float]:

@@ -7,12 +7,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rtk.core.arrays import Floats, Mask
+from rtk.core.arrays import Mask
 from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed
 from rtk.core.distributions.reciprocal import reciprocal
 from rtk.core.distributions.text import has_rate_unit
 from rtk.core.errors import RtkError, counted, notify, quoted
+from rtk.core.names import split_name_list
 from rtk.core.option_names import option_name
 from rtk.core.quantities import parse_probability
 from rtk.core.rates import period_of
@@ -28,6 +29,8 @@ from rtk.core.systems.components import (
 )
 from rtk.core.uncertainty.posteriors import FieldCounts
 from rtk.formats.records.amounts import require_unscaled
+from rtk.formats.records.field_counts import COUNTS as COUNTS
+from rtk.formats.records.field_counts import read_counts
 from rtk.formats.records.rates import failure_rate_column, rate_column, rates_in, split_period
 from rtk.formats.records.uncertain import parse_amount, times_in
 from rtk.formats.tables.contents import MISSING_WORDS
@@ -36,7 +39,6 @@ from rtk.formats.tables.table import Column, Table
 ComponentData: TypeAlias = PartModel | FieldCounts
 
 ID_NAMES = ("id", "component", "unit", "name", "part", "link", "node")
-COUNTS = ("failures", "uptime", "repairs", "downtime")
 _CHANCES = ("unavailability", "availability", "unreliability", "reliability")
 _TIMES = ("uptime", "downtime", "mttf", "mtbf", "mttr", "ttf", "ttr")
 COLUMNS = ("failures", "repairs", *_TIMES, "repair_rate", "dist", *_CHANCES)
@@ -85,7 +87,10 @@ def read_components(
         reject_repeats(table, column, list(zip(ids, kinds, scopes, strict=True)))
     data = read_data(table, unit, of_events=of_events)
     dormancies = dormancies_of(table) if of_events else [None] * len(ids)
-    rows = zip(ids, data, groups_of(table), kinds, dormancies, strict=True)
+    members = [tuple(split_name_list(text)) for text in _labels(table, "members")]
+    rows = zip(
+        ids, data, groups_of(table), kinds, dormancies, classes_of(table), members, strict=True
+    )
     return [
         Component(*row) if good else None for row, good in zip(rows, table.good_rows(), strict=True)
     ]
@@ -116,7 +121,16 @@ def reject_repeats(
 
 def groups_of(table: Table) -> list[str]:
     """Each row's `group`, which is empty for a row that has none."""
-    return ["" if text.lower() in MISSING_WORDS else text for text in _texts(table, "group")]
+    return _labels(table, "group")
+
+
+def classes_of(table: Table) -> list[str]:
+    """Each row's `class`. It matters only to field counts, so otherwise it is not read."""
+    return _labels(table, "class") if all(map(table.lookup, COUNTS)) else [""] * len(table)
+
+
+def _labels(table: Table, name: str) -> list[str]:
+    return ["" if text.lower() in MISSING_WORDS else text for text in _texts(table, name)]
 
 
 def _texts(table: Table, name: str) -> list[str]:
@@ -191,7 +205,7 @@ def _forms(table: Table, unit: str) -> Iterator[tuple[list[Column], _Builder]]:
     """The forms that the table has columns for, in order of precedence."""
     counts = [column for name in COUNTS if (column := table.lookup(name))]
     if len(counts) == len(COUNTS):
-        yield counts, lambda rows: _counts(table, counts, unit, rows)
+        yield counts, lambda rows: read_counts(table, counts, unit, rows)
 
     def timed(make: Callable[..., PartModel], *columns: Column | None) -> Iterator[Any]:
         if present := [column for column in columns if column] if all(columns) else []:
@@ -271,22 +285,6 @@ def _fitted(table: Table) -> Column | None:
     """The `dist` that `fit` prints. In a topology that name is as often a distance."""
     column = table.find("dist")
     return column if column and any("(" in cell for cell in table.sample(column)) else None
-
-
-def _counts(table: Table, columns: list[Column], unit: str, rows: Mask) -> list[FieldCounts]:
-    def read(column: Column | None, name: str) -> Floats:
-        if column is None:
-            return np.full(int(rows.sum()), np.nan)
-        table.assign(column, name if column in columns else f"prior_{name}")
-        if not name.endswith("time"):
-            require_unscaled(table, column)
-        values = table.amounts(column, unit if name.endswith("time") else None, rows)
-        return values[rows]
-
-    observed = [read(column, name) for column, name in zip(columns, COUNTS, strict=True)]
-    priors = [read(table.find(f"prior_{name}"), name) for name in COUNTS]
-    cells = np.array(observed + priors).T.tolist()
-    return [FieldCounts(*row[:4], prior=tuple(row[4:])) for row in cells]  # type: ignore[misc]
 
 
 def _chances(table: Table, column: Column, name: str) -> _Builder:

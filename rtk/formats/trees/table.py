@@ -11,6 +11,7 @@ import orjson
 from rtk.core.errors import RtkError, notify, quoted
 from rtk.core.fault_trees.dependence import MODELS
 from rtk.core.fault_trees.tree import BasicEvent, CommonCause, Gate, Tree
+from rtk.core.names import LISTED_NAME
 from rtk.core.patterns import lazy_pattern
 from rtk.core.systems.components import Life, UncertainLife
 from rtk.formats.records.components import (
@@ -38,7 +39,6 @@ EXPECTING = TableHints([*IDS, *_TREE_COLUMNS, *COLUMNS], sparse=True)
 _BASIC = ("", "basic", "event", "basic event", "basic-event", "undeveloped", *MISSING_WORDS)
 _CAUSE = lazy_pattern(rf"(?i)({'|'.join(MODELS)})(?:[- ]factor)?\s*\((.*)\)")
 _FACTOR = lazy_pattern(r"\w+\([^()]*\)|[^\s,;]+")
-_NAME = lazy_pattern(r"\[([^\]]+)\]|(\S+)")
 
 
 def read_tree_table(table: Table, unit: str, by: Column | None = None) -> dict[str, Tree]:
@@ -113,6 +113,6 @@ def _names(cell: str, known: Container[str]) -> list[str]:
                 return [cell_text(item) for item in orjson.loads(text)]
     names: list[str] = []
     for piece in [cell] if cell in known else map(str.strip, re.split("[,;\n]", cell)):
-        words = (m[0] if m[0] in known else m[1] or m[2] for m in _NAME.finditer(piece))
+        words = (m[0] if m[0] in known else m[1] or m[2] for m in LISTED_NAME.finditer(piece))
         names += [piece] if piece and piece in known else words
     return names

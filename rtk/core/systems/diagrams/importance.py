@@ -27,7 +27,7 @@ class Importance:
 
         It equals 1 - 1 / RRW, which risk assessments often call the Fussell-Vesely importance.
         """
-        return np.minimum(safe_ratio(self.birnbaum * self.down + 0.0, self.system_down), 1.0)
+        return _criticality(self.system_down, self.birnbaum, self.down)
 
     @property
     def achievement_worth(self) -> Floats:
@@ -55,10 +55,10 @@ class Importance:
         return self.if_perfect + self.birnbaum * self.down**2
 
 
-def importance(diagram: Diagram, states: Floats) -> Importance:
-    """Compute the importance measures from the parts' states, given as 3 by parts.
+def _birnbaum(diagram: Diagram, states: Floats) -> tuple[float, Floats]:
+    """Return the system's probability of being down, and each part's Birnbaum importance.
 
-    Birnbaum importance is a difference of probabilities that may agree in many digits, so the
+    The importance is a difference of probabilities that may agree in many digits, so the
     probabilities are computed to 32 digits.
     """
     up, down = states[:2]
@@ -74,11 +74,23 @@ def importance(diagram: Diagram, states: Floats) -> Importance:
     gradient = np.zeros(diagram.size)
     gradient[diagram.root] = 1.0
     run_kernel(evaluate_kernel.backpropagate, *gates, probabilities.ravel(), gradient)
+    return float(probabilities[diagram.root, 2]), gradient[parts] + 0.0  # Avoids -0.
 
-    system_down, birnbaum = (
-        float(probabilities[diagram.root, 2]),
-        gradient[parts] + 0.0,
-    )  # Avoids -0.
+
+def criticality(diagram: Diagram, states: Floats) -> Floats:
+    """Compute only the criticality of each part, from their states, given as 3 by parts."""
+    system_down, birnbaum = _birnbaum(diagram, states)
+    return _criticality(system_down, birnbaum, states[1])
+
+
+def _criticality(system_down: float, birnbaum: Floats, down: Floats) -> Floats:
+    return np.minimum(safe_ratio(birnbaum * down + 0.0, system_down), 1.0)
+
+
+def importance(diagram: Diagram, states: Floats) -> Importance:
+    """Compute the importance measures from the parts' states, given as 3 by parts."""
+    up, down = states[:2]
+    system_down, birnbaum = _birnbaum(diagram, states)
     if_perfect = system_down - down * birnbaum
     # For a part that causes most failures, that difference cancels, so it is evaluated directly.
     if len(dominant := np.flatnonzero(if_perfect < system_down / 1024)):

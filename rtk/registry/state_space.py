@@ -9,6 +9,7 @@ class Markov(Command, name="markov", summary="Solve a Markov chain, however stif
     show = Choices(
         measures="the system's measures and each state's probability",
         system="only the system's measures",
+        uncertainty="the uncertain inputs, ranked by their share of the spread",
     )
     chain_kind = Choices("continuous", "discrete")
     max_states = 10_000_000
@@ -27,6 +28,7 @@ class Check(Command, name="check", summary="Check a PRISM model's properties"):
         measures="the model's size and each property's result",
         path="one random run, with a row for each step",
         chain="the table of transitions, which rtk markov reads",
+        uncertainty="the uncertain inputs, ranked by their share of the spread",
     )
     method = Choices("exact", "simulate")
     max_states = 10_000_000
@@ -37,6 +39,10 @@ class Check(Command, name="check", summary="Check a PRISM model's properties"):
 class Petri(Command, name="petri", summary="Solve or simulate a Petri net or a phased mission"):
     """The choices and defaults of `rtk petri`."""
 
+    show = Choices(
+        measures="the result of each measure",
+        uncertainty="the uncertain inputs, ranked by their share of the spread",
+    )
     method = Choices("auto", "numeric", "simulate")
     max_states = 10_000_000
     max_steps = 100_000_000

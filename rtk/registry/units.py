@@ -9,7 +9,8 @@ class Events(
     """The choices and defaults of `rtk events`."""
 
     headers_ = (
-        "id failures uptime repairs downtime mttf mttr availability",
+        "id failures uptime repairs downtime mttf mttr availability | "
+        "log_repair_sum log_repair_squares zero_repairs open_downtime",
         "id time event",
         "id start end duration",
         "from to events exposure",

@@ -82,6 +82,19 @@ def test_spells():
     assert later[["time", "event"]].to_numpy().tolist() == [[8, 1], [79, 0]]
 
 
+@pytest.mark.parametrize("is_log_of_states", [False, True])
+def test_the_spread_of_repair_times(is_log_of_states):
+    """In days, the repairs take 2 (cut to the window), 3 and 0, and the last outage is open."""
+    log = [("01", "04"), ("10", "13"), ("15", "15"), ("20", "29")]
+    lines = ["start,end", *(f"2025-01-{start},2025-01-{end}" for start, end in log)]
+    if is_log_of_states:
+        lines = ["time,state", *(f"2025-01-{a},down\n2025-01-{b},up" for a, b in log)]
+    found = rtk.events(file(*lines), from_="2025-01-02", to="2025-01-25", unit="d").iloc[0]
+    assert found.log_repair_sum == close(math.log(6))
+    assert found.log_repair_squares == close(math.log(2) ** 2 + math.log(3) ** 2)
+    assert (found.repairs, found.zero_repairs, found.open_downtime, found.downtime) == (3, 1, 5, 10)
+
+
 def test_decimal_durations_touch():
     assert counts("start,duration", "0.1,0.7", "0.8,0.2", to=2)["all"][0] == 1
 

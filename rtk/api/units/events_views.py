@@ -29,10 +29,10 @@ class View:
         """The table for the units called `ids`, from the histories of batches of them."""
         names = object_array([POOLED] * len(ids) if self.pool else ids)
         if self.name in ("components", "transitions"):
-            totals = unit_totals(batches)
+            totals = unit_totals(batches, clock.ticks)
             if self.name == "transitions":
                 return _up_and_down(totals, clock)
-            return _components(totals, names, clock, self.pool)
+            return _components(totals.pooled() if self.pool else totals, names, clock)
         history = History.joined(batches)
         match self.name:
             case "outages":
@@ -60,8 +60,8 @@ class View:
         )
 
 
-def _components(totals: Totals, names: Texts, clock: TimeScale, pool: bool) -> Result:
-    failures, uptime, repairs, downtime = (t.sum(keepdims=True) if pool else t for t in totals)
+def _components(totals: Totals, names: Texts, clock: TimeScale) -> Result:
+    failures, uptime, repairs, downtime = totals[:4]
 
     def mean(time: Array, count: Array) -> Floats:
         return np.where(count > 0, safe_ratio(time / clock.ticks, count), np.nan)
@@ -76,6 +76,10 @@ def _components(totals: Totals, names: Texts, clock: TimeScale, pool: bool) -> R
             "mttf": mean(uptime, failures),
             "mttr": mean(downtime, repairs),
             "availability": uptime / (uptime + downtime),
+            "log_repair_sum": totals.log_repair_sum,
+            "log_repair_squares": totals.log_repair_squares,
+            "zero_repairs": totals.zero_repairs,
+            "open_downtime": totals.open_downtime / clock.ticks,
         }
     )
 
@@ -92,7 +96,7 @@ def _outages(history: History, names: Texts, clock: TimeScale) -> Result:
 
 
 def _up_and_down(totals: Totals, clock: TimeScale) -> Result:
-    failures, uptime, repairs, downtime = (total.sum().item() for total in totals)
+    failures, uptime, repairs, downtime = (total.sum().item() for total in totals[:4])
     return records_from_rows(
         _TRANSITIONS,
         [

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from rtk.core.arrays import Floats, Integers, Mask
-
-Totals: TypeAlias = tuple[Integers, Floats, Integers, Floats]
 
 ROWS_PER_BATCH = 500_000
 _MAX_BATCHES = 24  # each takes a pass over all the rows
@@ -164,15 +162,59 @@ class History:
         return _only(Durations(unit, time, whole), (time > 0) & (keep_first | ~first))
 
 
-def unit_totals(batches: Iterable[History]) -> Totals:
-    """Each unit's failures, uptime, repairs and downtime, from batches of one fleet's history."""
-    sums = np.zeros((3, 1))
+class Totals(NamedTuple):
+    """What each unit did in the window, under the names of the component table's columns.
+
+    The logarithms are of the repair times above 0, each cut to the window as `downtime` is.
+    `open_downtime` is the part of `downtime` that no repair in the window ended.
+    """
+
+    failures: Integers
+    uptime: Floats
+    repairs: Integers
+    downtime: Floats
+    log_repair_sum: Floats
+    log_repair_squares: Floats
+    zero_repairs: Integers
+    open_downtime: Floats
+
+    def pooled(self) -> "Totals":
+        """The totals of all the units, as those of one."""
+        return Totals._make(total.sum(keepdims=True) for total in self)
+
+
+def unit_totals(batches: Iterable[History], ticks: float) -> Totals:
+    """Each unit's totals, from batches of one fleet's history.
+
+    Times stay in ticks, which add up exactly. The logarithms are of times in units of `ticks`.
+    """
+    sums = np.zeros((7, 1))
     for batch in batches:
-        weights = (batch.failed, batch.repaired, batch.end - batch.start)
-        sums = sums + [np.bincount(batch.outages.unit, values, batch.units) for values in weights]
-    failures, repairs, downtime = sums
+        unit = batch.outages.unit.astype(np.intp)
+        sums = sums + [np.bincount(unit, terms, batch.units) for terms in _terms(batch, ticks)]
+    failures, repairs, downtime, log_sum, log_squares, zero_repairs, open_downtime = sums
     uptime = np.maximum(batch.closes - batch.opens - downtime, 0.0)
-    return failures.astype(int), uptime, repairs.astype(int), downtime
+    return Totals(
+        failures.astype(int),
+        uptime,
+        repairs.astype(int),
+        downtime,
+        log_sum,
+        log_squares,
+        zero_repairs.astype(int),
+        open_downtime,
+    )
+
+
+def _terms(history: History, ticks: float) -> Iterator[Floats | Mask]:
+    """What each outage adds to each of its unit's sums, one sum at a time to save memory."""
+    length, repaired = history.end - history.start, history.repaired
+    yield from (history.failed, repaired, length)
+    logarithm = np.log(length / ticks, out=np.zeros(len(length)), where=repaired & (length > 0))
+    yield logarithm
+    yield np.square(logarithm, out=logarithm)
+    yield repaired & (length == 0)
+    yield np.where(repaired, 0.0, length)
 
 
 def _only(spells: Durations, keep: Mask) -> Durations:

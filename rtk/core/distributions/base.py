@@ -2,10 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import MISSING, dataclass, fields, replace
 from types import ModuleType
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -62,6 +62,36 @@ class Distribution(ABC):
             if field.default is MISSING or getattr(self, field.name) != field.default
         )
         return f"{self.name}({', '.join(pairs)})"
+
+    @property
+    def shape_of_draws(self) -> tuple[int, ...]:
+        """The shape to which the parameters broadcast. It is empty unless some are arrays."""
+        return np.broadcast_shapes(*(array.shape for array in _arrays_in(self)))
+
+    def map_arrays(self, change: Callable[[Floats], Any]) -> Self:
+        """Return the distribution with `change` applied to each parameter that is an array."""
+
+        def changed(value: Any) -> Any:
+            if isinstance(value, np.ndarray):
+                return change(value)
+            if isinstance(value, tuple):
+                return tuple(map(changed, value))
+            return value.map_arrays(change) if isinstance(value, Distribution) else value
+
+        if next(_arrays_in(self), None) is None:
+            return self
+        return replace(self, **{f.name: changed(getattr(self, f.name)) for f in fields(self)})
+
+    def _for_each_draw(self, moment: Callable[[Self], float]) -> float:
+        """Compute a moment for one draw of the parameters at a time."""
+        if not (shape := self.shape_of_draws):
+            return moment(self)
+
+        def at(index: tuple[int, ...]) -> float:
+            return moment(self.map_arrays(lambda x: float(np.broadcast_to(x, shape)[index])))
+
+        moments: Any = np.reshape([at(index) for index in np.ndindex(shape)], shape)
+        return moments
 
     @property
     def is_estimate(self) -> bool:
@@ -143,6 +173,32 @@ class Distribution(ABC):
         return np.concatenate(points), np.concatenate(masses)
 
 
+def _arrays_in(value: object) -> Iterator[Floats]:
+    if isinstance(value, np.ndarray):
+        yield value
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from _arrays_in(item)
+    elif isinstance(value, Distribution):
+        for field in fields(value):
+            yield from _arrays_in(getattr(value, field.name))
+
+
+def invert_smaller_tail(
+    inverse_cdf: Callable[..., Floats],
+    inverse_sf: Callable[..., Floats],
+    parameters: Sequence[float],
+    cdf: Floats,
+    sf: Floats,
+) -> Floats:
+    """Find each quantile by the inverse of its smaller tail, which takes the parameters first."""
+    cdf, sf, *arrays = np.broadcast_arrays(cdf, sf, *parameters)
+    x, low = np.empty(cdf.shape), cdf <= sf
+    x[low] = inverse_cdf(*(array[low] for array in arrays), cdf[low])
+    x[~low] = inverse_sf(*(array[~low] for array in arrays), sf[~low])
+    return x
+
+
 def require_within(distribution: Distribution, maximum: float, range_name: str) -> None:
     """Raise an error if more than a negligible mass lies outside the range from 0 to `maximum`."""
     cdf, sf = distribution.cdf_and_sf(np.array([-5e-324, maximum]))
@@ -191,4 +247,4 @@ def warn_if_gammas_underflow(shapes: Sequence[float]) -> None:
 def standard_gamma(generator: np.random.Generator, shape: float, count: int) -> Floats:
     """Draw gamma variables of scale 1 that never underflow to 0, so that ratios are defined."""
     draws = generator.standard_gamma(shape, count)
-    return np.maximum(draws, 1e-290, out=draws) if shape < 1 else draws
+    return np.maximum(draws, 1e-290, out=draws) if np.any(shape < 1) else draws

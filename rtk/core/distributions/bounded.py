@@ -8,7 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from rtk.core.arrays import Floats
-from rtk.core.distributions.base import Distribution, special, standard_gamma
+from rtk.core.distributions.base import Distribution, invert_smaller_tail, special, standard_gamma
+from rtk.core.distributions.elementwise import hypot, sqrt, where
 from rtk.core.quantities import complement
 
 
@@ -25,7 +26,7 @@ class Beta(Distribution):
 
     def sd(self) -> float:
         total = self.alpha + self.beta
-        return math.sqrt(self.alpha * self.beta / (total + 1)) / total
+        return sqrt(self.alpha * self.beta / (total + 1)) / total
 
     def sample(self, generator: Generator, count: int) -> Floats:
         first = standard_gamma(generator, self.alpha, count)
@@ -36,10 +37,8 @@ class Beta(Distribution):
         return special().betainc(*arguments), special().betaincc(*arguments)
 
     def inverse_cdf(self, cdf: Floats, sf: Floats) -> Floats:
-        x, low = np.empty(cdf.shape), cdf <= sf
-        x[low] = special().betaincinv(self.alpha, self.beta, cdf[low])
-        x[~low] = special().betainccinv(self.alpha, self.beta, sf[~low])
-        return x
+        inverses = special().betaincinv, special().betainccinv
+        return invert_smaller_tail(*inverses, (self.alpha, self.beta), cdf, sf)
 
     def reflected(self) -> "Beta":
         return Beta(self.beta, self.alpha)
@@ -87,7 +86,8 @@ class _ThreePoint(Distribution):
 
     def __post_init__(self) -> None:
         self._require(self.low < self.high, "low must be below high")
-        self._require(self.low <= self.mode <= self.high, "mode must lie between low and high")
+        is_inside = (self.low <= self.mode) & (self.mode <= self.high)
+        self._require(is_inside, "mode must lie between low and high")
 
     def reflected(self) -> "_ThreePoint":
         return type(self)(complement(self.high), complement(self.mode), complement(self.low))
@@ -103,15 +103,15 @@ class Triangular(_ThreePoint):
         return (self.low + self.mode + self.high) / 3
 
     def sd(self) -> float:
-        return math.hypot(self.mode - self.low, self.high - self.mode, self.high - self.low) / 6
+        return hypot(self.mode - self.low, self.high - self.mode, self.high - self.low) / 6
 
     def sample(self, generator: Generator, count: int) -> Floats:
         return generator.triangular(self.low, self.mode, self.high, count)
 
     def cdf_and_sf(self, x: Floats) -> tuple[Floats, Floats]:
         rise, fall = self.mode - self.low, self.high - self.mode
-        left = np.clip(x - self.low, 0.0, rise) / (rise or 1.0)
-        right = np.clip(self.high - x, 0.0, fall) / (fall or 1.0)
+        left = np.clip(x - self.low, 0.0, rise) / where(rise > 0, rise, 1.0)
+        right = np.clip(self.high - x, 0.0, fall) / where(fall > 0, fall, 1.0)
         cdf = rise * left**2 + fall * (1 - right) * (1 + right)
         sf = fall * right**2 + rise * (1 - left) * (1 + left)
         return cdf / (rise + fall), sf / (rise + fall)

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from itertools import accumulate
+from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
 
 from rtk.core.arrays import Floats, Mask
 from rtk.core.distributions.base import Distribution, format_parameter, special
+from rtk.core.distributions.elementwise import hypot, sqrt, where
 from rtk.core.numerics.bisection import bisect
 
 
@@ -17,6 +19,10 @@ def _is_past_quantile(distribution: Distribution, x: Floats, cdf: Floats, sf: Fl
     """Whether x is at or above the quantile. The test uses the smaller tail, for accuracy."""
     cdf_at_x, sf_at_x = distribution.cdf_and_sf(x)
     return np.where(cdf <= sf, cdf_at_x >= cdf, sf_at_x <= sf)
+
+
+def _in_draws(distribution: Distribution, selected: Mask) -> Distribution:
+    return distribution.map_arrays(lambda x: np.broadcast_to(x, selected.shape)[selected])
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ class Fixed(Distribution):
         return (x >= self.value).astype(float), (x < self.value).astype(float)
 
     def inverse_cdf(self, cdf: Floats, sf: Floats) -> Floats:
-        return np.full(cdf.shape, self.value)
+        return np.full(np.broadcast(cdf, self.value).shape, self.value)
 
     def quadrature_rule(self, cuts: Sequence[float] = ()) -> tuple[Floats, Floats]:
         return np.array([self.value]), np.ones(1)
@@ -52,16 +58,17 @@ class Fixed(Distribution):
 class _CountDistribution(Distribution):
     """A distribution on the whole numbers, whose quantiles are found by bisection."""
 
-    def _upper_bound(self) -> float:
+    def _upper_bound(self) -> Any:
         """Return a count beyond which the remaining probability is too small for a float."""
         mean = self.expectation()
-        return math.ceil(mean + 40 * math.sqrt(mean) + 400)
+        return np.ceil(mean + 40 * sqrt(mean) + 400)
 
     def inverse_cdf(self, cdf: Floats, sf: Floats) -> Floats:
+        shape = np.broadcast_shapes(cdf.shape, self.shape_of_draws)
         return bisect(
             lambda x: _is_past_quantile(self, x, cdf, sf),
-            np.full(cdf.shape, self._upper_bound(), dtype=float),
-            np.full(cdf.shape, -1.0),
+            np.full(shape, self._upper_bound(), dtype=float),
+            np.full(shape, -1.0),
             lambda high, low: np.floor((low + high) / 2),
         )[0]
 
@@ -82,13 +89,13 @@ class Poisson(_CountDistribution):
     name = "poisson"
 
     def __post_init__(self) -> None:
-        self._require(0 <= self.mean <= 1e15, "mean must lie between 0 and 1e15")
+        self._require((self.mean >= 0) & (self.mean <= 1e15), "mean must lie between 0 and 1e15")
 
     def expectation(self) -> float:
         return self.mean
 
     def sd(self) -> float:
-        return math.sqrt(self.mean)
+        return sqrt(self.mean)
 
     def sample(self, generator: Generator, count: int) -> Floats:
         return generator.poisson(self.mean, count).astype(float)
@@ -108,17 +115,18 @@ class Binomial(_CountDistribution):
     name = "binomial"
 
     def __post_init__(self) -> None:
-        self._require(1 <= self.n <= 1e15 and self.n % 1 == 0, "n must be a whole number above 0")
-        self._require(0 <= self.p <= 1, "p must lie between 0 and 1")
+        is_count = (self.n >= 1) & (self.n <= 1e15) & (self.n % 1 == 0)
+        self._require(is_count, "n must be a whole number above 0")
+        self._require((self.p >= 0) & (self.p <= 1), "p must lie between 0 and 1")
 
     def expectation(self) -> float:
         return self.n * self.p
 
     def sd(self) -> float:
-        return math.sqrt(self.n * self.p * (1 - self.p))
+        return sqrt(self.n * self.p * (1 - self.p))
 
     def sample(self, generator: Generator, count: int) -> Floats:
-        return generator.binomial(int(self.n), self.p, count).astype(float)
+        return generator.binomial(np.asarray(self.n, np.int64), self.p, count).astype(float)
 
     def cdf_and_sf(self, x: Floats) -> tuple[Floats, Floats]:
         count = np.clip(np.floor(x), 0, self.n - 1)
@@ -137,9 +145,12 @@ class Mixture(Distribution):
     name = "mixture"
 
     def __post_init__(self) -> None:
-        self._require(min(self.weights) >= 0, "no weight may be negative")
-        total = math.fsum(self.weights)
-        self._require(abs(total - 1) < 1e-9, f"the weights add up to {total:.10g}, not 1")
+        for weight in self.weights:
+            self._require(weight >= 0, "no weight may be negative")
+        total = sum(self.weights)
+        error = abs(total - 1)
+        worst = np.ravel(total)[np.argmax(error)]
+        self._require(error < 1e-9, f"the weights add up to {worst:.10g}, not 1")
 
     def __str__(self) -> str:
         return (
@@ -150,31 +161,42 @@ class Mixture(Distribution):
         return list(zip(self.weights, self.parts, strict=True))
 
     def expectation(self) -> float:
-        return sum(weight * part.expectation() for weight, part in self._pairs() if weight)
+        return sum(
+            weight * where(weight > 0, part.expectation(), 0.0) for weight, part in self._pairs()
+        )
 
     def sd(self) -> float:
         mean = self.expectation()
-        deviations = (
-            math.sqrt(weight) * math.hypot(part.sd(), part.expectation() - mean)
-            for weight, part in self._pairs()
-            if weight
-        )
-        return math.hypot(*deviations)
+        with np.errstate(invalid="ignore"):
+            deviations = [
+                sqrt(weight) * where(weight > 0, hypot(part.sd(), part.expectation() - mean), 0.0)
+                for weight, part in self._pairs()
+            ]
+        return hypot(*deviations)
 
     def sample(self, generator: Generator, count: int) -> Floats:
-        chosen = np.searchsorted(np.cumsum(self.weights)[:-1], generator.random(count), "right")
+        uniforms = generator.random(count)
+        limits = accumulate(self.weights[:-1])
+        chosen = sum((uniforms >= limit for limit in limits), np.zeros(count, np.intp))
         draws = np.empty(count)
         for index, part in enumerate(self.parts):
             is_chosen = chosen == index
-            draws[is_chosen] = part.sample(generator, int(is_chosen.sum()))
+            draws[is_chosen] = _in_draws(part, is_chosen).sample(generator, int(is_chosen.sum()))
         return draws
 
     def cdf_and_sf(self, x: Floats) -> tuple[Floats, Floats]:
-        cdf, sf = sum(weight * np.array(part.cdf_and_sf(x)) for weight, part in self._pairs())  # type: ignore[misc]
+        cdf: Any = 0.0
+        sf: Any = 0.0
+        for weight, part in self._pairs():
+            below, above = part.cdf_and_sf(x)
+            cdf, sf = cdf + weight * below, sf + weight * above
         return cdf, sf
 
     def inverse_cdf(self, cdf: Floats, sf: Floats) -> Floats:
-        quantiles = np.array([part.inverse_cdf(cdf, sf) for part in self.parts])
+        shape = np.broadcast_shapes(cdf.shape, self.shape_of_draws)
+        quantiles = np.array(
+            [np.broadcast_to(part.inverse_cdf(cdf, sf), shape) for part in self.parts]
+        )
 
         def midpoint(high: Floats, low: Floats) -> Floats:
             # The ends may differ by hundreds of orders of magnitude. If so, bisect the logarithm.

@@ -37,10 +37,16 @@ class SahinogluLibby(Distribution):
         return SahinogluLibby(self.beta, self.alpha, 1 / self.ratio)
 
     def expectation(self) -> float:
+        return self._for_each_draw(SahinogluLibby._mean)
+
+    def sd(self) -> float:
+        return self._for_each_draw(SahinogluLibby._sd)
+
+    def _mean(self) -> float:
         points, weights = self.quadrature_rule()
         return float(weights @ points)
 
-    def sd(self) -> float:
+    def _sd(self) -> float:
         # Points near 1 have lost the digits in which they differ, so there we use 1 - q.
         side = self if self.alpha <= self.beta * self.ratio else self.reflected()
         points, weights = side.quadrature_rule()

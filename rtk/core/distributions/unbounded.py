@@ -11,15 +11,12 @@ from rtk.core.arrays import Floats, safe_ratio
 from rtk.core.distributions.base import (
     Distribution,
     cdf_and_sf_from_hazard,
+    invert_smaller_tail,
     log_probability,
     special,
     standard_gamma,
 )
-
-
-def _exp(power: float) -> float:
-    """Exponentiate, with infinity in place of an overflow."""
-    return math.exp(power) if power < 709 else math.inf
+from rtk.core.distributions.elementwise import exp, expm1, lgamma, sin, sqrt, tan, where
 
 
 def _power(base: Floats, exponent: float) -> Floats:
@@ -73,11 +70,12 @@ class Weibull(_ShapeScale):
     name, time_parameters = "weibull", ("scale", "location")
 
     def expectation(self) -> float:
-        return self.location + self.scale * _exp(math.lgamma(1 + 1 / self.shape))
+        return self.location + self.scale * exp(lgamma(1 + 1 / self.shape))
 
     def sd(self) -> float:
-        first, second = math.lgamma(1 + 1 / self.shape), math.lgamma(1 + 2 / self.shape)
-        return self.scale * _exp(second / 2) * math.sqrt(max(-math.expm1(2 * first - second), 0.0))
+        first, second = lgamma(1 + 1 / self.shape), lgamma(1 + 2 / self.shape)
+        share = -expm1(2 * first - second)
+        return self.scale * exp(second / 2) * sqrt(where(share < 0, 0.0, share))
 
     def sample(self, generator: Generator, count: int) -> Floats:
         draws = _power(generator.standard_exponential(count), 1 / self.shape)
@@ -100,7 +98,7 @@ class Gamma(_ShapeScale):
         return self.shape * self.scale
 
     def sd(self) -> float:
-        return math.sqrt(self.shape) * self.scale
+        return sqrt(self.shape) * self.scale
 
     def sample(self, generator: Generator, count: int) -> Floats:
         return self.scale * standard_gamma(generator, self.shape, count)
@@ -110,10 +108,8 @@ class Gamma(_ShapeScale):
         return special().gammainc(self.shape, reduced), special().gammaincc(self.shape, reduced)
 
     def inverse_cdf(self, cdf: Floats, sf: Floats) -> Floats:
-        reduced, low = np.empty(cdf.shape), cdf <= sf
-        reduced[low] = special().gammaincinv(self.shape, cdf[low])
-        reduced[~low] = special().gammainccinv(self.shape, sf[~low])
-        return self.scale * reduced
+        inverses = special().gammaincinv, special().gammainccinv
+        return self.scale * invert_smaller_tail(*inverses, (self.shape,), cdf, sf)
 
 
 @dataclass(frozen=True)
@@ -124,13 +120,11 @@ class Loglogistic(_ShapeScale):
 
     def expectation(self) -> float:
         angle = math.pi / self.shape
-        return self.scale * angle / math.sin(angle) if self.shape > 1 else math.inf
+        return where(self.shape > 1, self.scale * angle / sin(angle), math.inf)
 
     def sd(self) -> float:
-        if self.shape <= 2:
-            return math.inf
         angle = math.pi / self.shape
-        return self.expectation() * math.sqrt(math.tan(angle) / angle - 1)
+        return self.expectation() * sqrt(where(self.shape > 2, tan(angle) / angle - 1, math.inf))
 
     def sample(self, generator: Generator, count: int) -> Floats:
         return self.quantile(generator.random(count))
@@ -152,11 +146,11 @@ class Lognormal(Distribution):
     name, positive = "lognormal", ("sigma",)
 
     def expectation(self) -> float:
-        return _exp(self.mu + self.sigma * self.sigma / 2)
+        return exp(self.mu + self.sigma * self.sigma / 2)
 
     def sd(self) -> float:
         square = self.sigma * self.sigma
-        return _exp(self.mu + square) * math.sqrt(-math.expm1(-square))
+        return exp(self.mu + square) * sqrt(-expm1(-square))
 
     def sample(self, generator: Generator, count: int) -> Floats:
         return generator.lognormal(self.mu, self.sigma, count)
@@ -180,11 +174,14 @@ class Pareto(_ShapeScale):
     name = "pareto"
 
     def expectation(self) -> float:
-        return self.scale * self.shape / (self.shape - 1) if self.shape > 1 else math.inf
+        is_finite = self.shape > 1
+        mean = self.scale * self.shape / where(is_finite, self.shape - 1, 1.0)
+        return where(is_finite, mean, math.inf)
 
     def sd(self) -> float:
-        shape = self.shape
-        return self.expectation() / math.sqrt(shape * (shape - 2)) if shape > 2 else math.inf
+        is_finite = self.shape > 2
+        divisor = sqrt(where(is_finite, self.shape * (self.shape - 2), 1.0))
+        return where(is_finite, self.expectation() / divisor, math.inf)
 
     def sample(self, generator: Generator, count: int) -> Floats:
         return self.scale * (1 + generator.pareto(self.shape, count))

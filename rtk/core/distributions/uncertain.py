@@ -2,8 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -49,13 +49,4 @@ def at_best_parameters(distribution: Distribution) -> Distribution:
 
 def one_draw_of(distribution: Distribution, index: int = 0) -> Distribution:
     """Return the ordinary distribution in one draw of parameters that are arrays."""
-
-    def select(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            return float(value[index] if value.ndim else value)
-        if isinstance(value, tuple):
-            return tuple(map(select, value))
-        return one_draw_of(value, index) if isinstance(value, Distribution) else value
-
-    names = [field.name for field in fields(distribution)]
-    return replace(distribution, **{name: select(getattr(distribution, name)) for name in names})
+    return distribution.map_arrays(lambda x: float(x[index] if x.size > 1 else x.item()))

@@ -48,3 +48,47 @@ def is_precise_proportion(probability: float, trials: float, z: float, precision
     """Whether half of Wilson's interval is at most `precision` times the probability."""
     lower, upper = wilson_interval(probability, trials, z)
     return upper - lower <= 2 * precision * probability
+
+
+def clopper_pearson_interval(events: int, trials: int, level: float) -> tuple[float, float]:
+    """The exact interval for a proportion. Wilson's lower limit is too high for a few events."""
+    from scipy.special import betaincinv
+
+    low, high = tail_probabilities(level)
+    return (
+        float(betaincinv(events, trials - events + 1, low)) if events else 0.0,
+        float(betaincinv(events + 1, trials - events, high)) if events < trials else 1.0,
+    )
+
+
+def unseen_probability(trials: int, level: float) -> float:
+    """The exact upper limit for the probability of an event that no trial had."""
+    return -math.expm1(math.log(tail_probabilities(level)[0]) / trials)
+
+
+def skewed_mean_interval(
+    mean: float, error: float, largest: float, events: int, runs: int, level: float
+) -> tuple[float, float]:
+    """An interval for the mean of runs that are 0, except for `events` runs of up to `largest`.
+
+    `error` is the standard error of the mean. This is the gamma interval of Fay and Feuer (1997),
+    whose upper limit allows for one more event of the largest size. They take the sizes of events
+    as known. Here the sizes are a sample, so unless every event counts as 1, the upper limit is
+    also at least that of an F distribution, which allows for the uncertainty of their mean.
+    """
+    from scipy.special import fdtri, gammaincinv
+
+    low, high = tail_probabilities(level)
+    # Everything is in units of the mean, so that no square can overflow.
+    variance, step = (error / mean) ** 2, largest / runs / mean
+    lower = variance * gammaincinv(1 / variance, low)
+    scale = (variance + step**2) / (1 + step)
+    upper = scale * gammaincinv((1 + step) / scale, high)
+    if not math.isclose(largest, 1) or not math.isclose(mean * runs, events):
+        # The squared coefficient of variation of the sizes. One event cannot show it, so the
+        # estimate is drawn towards 1, which is that of exponential sizes.
+        observed = max(events * (variance * (runs - 1) + 1) / runs - 1, 0.0)
+        variation = observed + 1 / events
+        count_shape = (events + 1) * (runs + 1) / max(runs - events, 0.001)
+        upper = max(upper, (1 + step) * fdtri(2 * count_shape, 2 * events / variation, high))
+    return mean * float(lower), mean * float(upper)

@@ -5,16 +5,33 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from rtk.core.arrays import Floats
-from rtk.core.montecarlo.intervals import t_critical, wilson_interval, z_critical
+from rtk.core.errors import counted
+from rtk.core.montecarlo.intervals import (
+    clopper_pearson_interval,
+    skewed_mean_interval,
+    t_critical,
+    unseen_probability,
+    wilson_interval,
+    z_critical,
+)
+from rtk.core.montecarlo.run_shape import Extreme, is_tied, mean_skewness, merged_skewness
 from rtk.core.montecarlo.sampling import Sampling, Task, run_chunks, until_precise
 from rtk.core.numerics.moments import Moments
 from rtk.core.tables.results import Measure, confidence
 
+# The least and the greatest value that a quantity can take in a run. They are equal for a constant.
+Support: TypeAlias = tuple[float, float]
+UNBOUNDED: Support = (-math.inf, math.inf)
+SHARE: Support = (0.0, 1.0)
+
 _MIN_RUNS = 40  # with fewer runs, the estimated precision is unreliable
+# A mean of 25 equal, rare events has this skewness. Beyond it, Student's interval is too often low.
+_MAX_SKEWNESS = 0.2
 
 
 @dataclass(frozen=True)
@@ -24,22 +41,36 @@ class Replications:
     level: float
     seed: int = 0
     moments: Moments = field(default_factory=Moments)
-    minimum: Floats | float = math.inf
-    maximum: Floats | float = -math.inf
+    least: Extreme = field(default_factory=lambda: Extreme(math.inf))
+    greatest: Extreme = field(default_factory=lambda: Extreme(-math.inf))
+    skewness: Any = 0.0  # of the means
 
     @classmethod
     def of(cls, values: Floats, level: float, seed: int = 0) -> "Replications":
         """Summarise a matrix with a row for each quantity and a column for each run."""
-        extremes = values.min(axis=1), np.fmax.reduce(values, axis=1)
-        return cls(level, seed, Moments.of(values), *extremes)
+        moments = Moments.of(values)
+        least = Extreme.of(values, values.min(axis=1))
+        greatest = Extreme.of(values, np.fmax.reduce(values, axis=1))
+        return cls(level, seed, moments, least, greatest, mean_skewness(values, moments))
 
     def __add__(self, other: "Replications") -> "Replications":
         return replace(
             self,
             moments=self.moments + other.moments,
-            minimum=np.minimum(self.minimum, other.minimum),
-            maximum=np.fmax(self.maximum, other.maximum),
+            least=self.least.merged(other.least, np.minimum),
+            greatest=self.greatest.merged(other.greatest, np.fmax),
+            skewness=merged_skewness(self.moments, other.moments, (self.skewness, other.skewness)),
         )
+
+    @property
+    def minimum(self) -> Floats:
+        """The smallest value of each quantity."""
+        return np.asarray(self.least.value)
+
+    @property
+    def maximum(self) -> Floats:
+        """The largest value of each quantity."""
+        return np.asarray(self.greatest.value)
 
     @property
     def count(self) -> int:
@@ -56,26 +87,88 @@ class Replications:
         """The standard errors of the means."""
         return self.moments.standard_error
 
+    def is_constant(self, index: int) -> bool:
+        """Whether every run gave the same value of a quantity, so that no event was seen."""
+        return bool(is_tied(self.minimum[index], self.maximum[index]))
+
+    def is_skewed(self, index: int) -> bool:
+        """Whether a mean rests on so few events, or such skewed runs, that it is not normal."""
+        return abs(self.skewness[index]) > _MAX_SKEWNESS and not self.is_constant(index)
+
+    def events(self, index: int) -> int:
+        """The number of runs that differ from the extreme at which a quantity's runs gather."""
+        usual = self.least if self.skewness[index] >= 0 else self.greatest
+        return 0 if self.is_constant(index) else self.count - int(usual.runs[index])
+
+    def caveat(self, index: int) -> str:
+        """What to add to the `method` column if an interval rests on few events, or else ""."""
+        if self.is_constant(index):
+            return "; no run had an event" if not self.mean[index] else "; no run differed"
+        if not self.is_skewed(index):
+            return ""
+        if 2 * (events := self.events(index)) > self.count:
+            return "; interval widened for skewed runs"
+        return f"; only {counted(events, 'run')} had an event"
+
+    def limits(self, index: int, support: Support = UNBOUNDED) -> tuple[float, float]:
+        """The confidence limits of a finite mean. A limit that the runs cannot give is NaN."""
+        mean, error = float(self.mean[index]), float(self.standard_errors[index])
+        least, greatest = float(self.minimum[index]), float(self.maximum[index])
+        if self.is_constant(index):
+            # Runs of another kind may have been missed. At worst they lie at an end of the support.
+            floor = 0.0 if mean == 0 and support == UNBOUNDED else support[0]
+            missed = unseen_probability(self.count, self.level)
+            lower, upper = (
+                math.nan if math.isinf(end) else mean + missed * (end - mean)
+                for end in (min(floor, mean), max(support[1], mean))
+            )
+            return lower, upper
+        half_width = t_critical(self.level, self.count - 1) * error
+        lower, upper = mean - half_width, mean + half_width
+        if self.is_skewed(index):
+            usual, sign = (least, 1) if self.skewness[index] > 0 else (greatest, -1)
+            excess = max(sign * (mean - usual), (greatest - least) / self.count)
+            near, far = skewed_mean_interval(
+                excess, error, greatest - least, self.events(index), self.count, self.level
+            )
+            far = max(far, excess + half_width)
+            lower, upper = sorted((usual + sign * near, usual + sign * far))
+        floor = max(support[0], 0.0) if least >= 0 else support[0]
+        return max(lower, min(floor, mean)), min(upper, max(support[1], mean))
+
     def measure(
-        self, index: int, row: Measure, *, is_chance: bool = False, runs: str = "runs"
+        self,
+        index: int,
+        row: Measure,
+        *,
+        is_chance: bool = False,
+        runs: str = "runs",
+        support: Support = UNBOUNDED,
     ) -> Measure:
         """Fill `row` with the mean of one quantity and its confidence interval.
 
-        A probability gets Wilson's interval, and any other mean gets Student's t interval. `runs`
-        is the word for the runs in the `method` column.
+        A probability gets Wilson's interval, and any other mean gets Student's t interval. With few
+        events or skewed runs they get Clopper and Pearson's interval and a gamma interval, and
+        `method` says so. If all runs agree, a mean has limits only where its `support` is bounded.
+        `runs` is the word for the runs in the `method` column.
         """
         mean, method = float(self.mean[index]), f"{self.count} {runs}, seed {self.seed}"
         if not math.isfinite(mean):
             return replace(row, value=mean, method=method)
-        error = float(self.standard_errors[index])
-        if is_chance:
-            mean = round(mean * self.count) / self.count
-            lower, upper = wilson_interval(mean, self.count, z_critical(self.level))
+        error, caveat = float(self.standard_errors[index]), self.caveat(index)
+        if support[0] == support[1]:
+            lower, upper, caveat = mean, mean, ""
+        elif is_chance:
+            mean = (successes := round(mean * self.count)) / self.count
+            lower, upper = (
+                clopper_pearson_interval(successes, self.count, self.level)
+                if self.is_skewed(index)
+                else wilson_interval(mean, self.count, z_critical(self.level))
+            )
         else:
-            half_width = t_critical(self.level, self.count - 1) * error
-            lower, upper = mean - half_width, mean + half_width
-            lower = max(lower, 0.0) if np.asarray(self.minimum)[index] >= 0 else lower
-        interval = confidence(self.level)
+            lower, upper = self.limits(index, support)
+            error = math.nan if self.is_constant(index) else error
+        interval, method = confidence(self.level), method + caveat
         return replace(
             row, value=mean, sd=error, lower=lower, upper=upper, interval=interval, method=method
         )
@@ -101,23 +194,31 @@ def run_replications(
     max_zero_runs: float,
     *,
     holds_gil: bool = False,
+    supports: Sequence[Support] | None = None,
 ) -> Replications:
     """Run `task` in chunks of `size` runs, and summarise the quantities in the rows it returns.
 
     A requested precision applies to the quantities whose indices are in `targets`. A quantity that
-    is still 0 after `max_zero_runs` runs is exempt from it.
+    has had no event after `max_zero_runs` runs is exempt from it. `supports` holds the range of
+    each quantity, where the model knows it.
     """
     summarise = functools.partial(_summarise_chunk, task, level, sampling.seed)
     chunks = run_chunks(summarise, sampling, size=size, holds_gil=holds_gil)
     total = Replications(level, sampling.seed)
 
+    def meets(precision: float, index: int) -> bool:
+        if not math.isfinite(mean := float(total.mean[index])):
+            return True
+        if total.is_constant(index) and total.count >= max_zero_runs:
+            return True
+        if total.is_constant(index) or total.is_skewed(index):
+            lower, upper = total.limits(index, supports[index] if supports else UNBOUNDED)
+            return upper - lower <= 2 * precision * abs(mean)
+        half_width = t_critical(level, total.count - 1) * total.standard_errors[index]
+        return bool(half_width <= precision * abs(mean))
+
     def is_precise(precision: float) -> bool:
-        if total.count < _MIN_RUNS:
-            return False
-        means = np.abs(total.mean[list(targets)])
-        half_widths = t_critical(level, total.count - 1) * total.standard_errors[list(targets)]
-        is_unseen = (means == 0) & (total.count < max_zero_runs)
-        return not ((half_widths > precision * means) | is_unseen).any()
+        return total.count >= _MIN_RUNS and all(meets(precision, index) for index in targets)
 
     for chunk in until_precise(chunks, sampling, is_precise, "runs"):
         total += chunk

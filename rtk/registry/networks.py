@@ -7,9 +7,11 @@ class Netrel(Command, name="netrel", summary="A network's availability, and its 
     """The choices and defaults of `rtk netrel`."""
 
     headers_ = (
-        "id kind birnbaum criticality raw rrw | source target label at",
+        "id kind birnbaum criticality raw rrw "
+        "| source target label at lower upper chance_first method",
         "* events order probability share | at",
         "id kind gain share | unavailability_after unreliability_after at",
+        "id share narrowing of method | at",
     )
     columns_ = "mttf mtbf mttr availability unavailability"
 
@@ -25,6 +27,7 @@ class Netrel(Command, name="netrel", summary="A network's availability, and its 
         cutsets="the most probable minimal cut sets",
         upgrades="the parts whose duplication gains most",
         draws="one row for each draw of the uncertain inputs",
+        uncertainty="the uncertain inputs, by how much of the interval each one causes",
     )
     max_width = 14
     max_states = 10_000_000

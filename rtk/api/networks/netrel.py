@@ -47,6 +47,7 @@ def tabulate(
     node_up: Number | None = None,
     node_down: Number | None = None,
     prior: ListOption | None = None,
+    point: bool = False,
     at: ListOption | None = None,
     method: str = Netrel.method.default,
     by: str | None = None,
@@ -70,7 +71,7 @@ def tabulate(
     confidence = options.parse_fraction("level", level)
     if view != "measures" and method in ("bounds", "sample"):
         raise OptionError(f"{option_name('show', view)} needs the exact method")
-    if view == "draws" and sampling.precision is not None:
+    if view in ("draws", "uncertainty") and sampling.precision is not None:
         names = option_name("show", view), option_name("draws"), option_name("precision")
         raise OptionError("{} takes {}, not {}".format(*names))
     limits = SweepLimits(
@@ -101,7 +102,8 @@ def tabulate(
 
     def analyse(case: Case) -> Result:
         terminal_nodes = _terminals(case[0], terminals)
-        parts, failing = network_parts(*case)
+        parts, failing, causes = network_parts(*case)
+        parts = parts.at_best_estimates() if point else parts
         if parts.is_time_dependent and times is None:
             models = zip(parts.ids, parts.models, strict=True)
             names = listed(name for name, model in models if model.is_time_dependent)
@@ -111,7 +113,7 @@ def tabulate(
             )
         if times is not None and not parts.is_time_dependent:
             notify(f"{option_name('at')} has no effect, since no part has a life without repair")
-        network = Connectivity(case[0], terminal_nodes, failing, limits)
+        network = Connectivity(case[0], terminal_nodes, failing, limits, causes)
         # A mission may be measured in km or cycles, but figures per year need a unit of time.
         has_years = time_unit in SECONDS_PER_UNIT or not times
         system = System(parts, conversion_factor("y", time_unit) if has_years else math.nan)
@@ -174,6 +176,8 @@ def _diagram_table(
         return system.upgrade_table(diagram, at, limit)
     if view == "cutsets":
         return system.cut_table(diagram, at, limit or DEFAULT_CUT_SETS, 5 * network.limits.states)
+    if view == "uncertainty":
+        return system.uncertainty_table(Evaluator(diagram), at, sampling, limit)
     return system.draw_table(Evaluator(diagram), at, sampling)
 
 

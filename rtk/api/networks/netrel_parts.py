@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +16,15 @@ from rtk.core.errors import RtkError, listed, notify, quoted
 from rtk.core.networks.graph import Graph
 from rtk.core.option_names import option_name
 from rtk.core.systems.binding import Component, bind_parts, match_rows
-from rtk.core.systems.components import PartModel
+from rtk.core.systems.common_causes import match_common_causes
+from rtk.core.systems.components import FixedProbability, PartModel
 from rtk.core.systems.parts import Parts
 from rtk.core.uncertainty.posteriors import Prior
 from rtk.formats.graphs.read import GraphFile
-from rtk.formats.records.components import COLUMNS, groups_of, read_data
+from rtk.formats.records.components import COLUMNS, classes_of, groups_of, read_data
 from rtk.formats.tables.table import Table
 
+CAUSE = "cause"  # the `kind` of a common cause
 _UNSUPPORTED_COLUMNS = ("failure_rate", "lambda", "probability", "failure_probability", "p_fail")
 
 
@@ -31,10 +34,12 @@ def row_data(table: Table, unit: str) -> list[Component | None]:
         table.advise(column, "In place of {}, give mttf or availability.")
     if not len(table):
         return []
-    rows = zip(read_data(table, unit), groups_of(table), table.good_rows(), strict=True)
+    rows = zip(
+        read_data(table, unit), groups_of(table), classes_of(table), table.good_rows(), strict=True
+    )
     return [
-        Component("", data, group) if good and data is not None else None
-        for data, group, good in rows
+        Component("", data, group, population=population) if good and data is not None else None
+        for data, group, population, good in rows
     ]
 
 
@@ -50,7 +55,15 @@ def with_branch_numbers(file: GraphFile, rows: list[Component | None]) -> list[C
         return rows
     links = dict(zip(file.links.texts(column)[file.link_rows], file.graph.link_ids, strict=True))
 
+    def member(name: str) -> str:
+        kind, _, number = name.lower().rpartition(":")
+        if kind == "branch" and number in links:
+            return f"link:{links[number]}"
+        return f"node:{number}" if kind == "bus" else name
+
     def renamed(row: Component) -> Component:
+        if row.members:
+            return replace(row, members=tuple(map(member, row.members)))
         kind, _, number = row.id.lower().rpartition(":")
         if (kind or row.kind) in ("branch", "link") and number in links:
             return replace(row, id=links[number], kind="link")
@@ -72,11 +85,21 @@ class PartSources:
     prior: Prior
 
 
-def network_parts(graph: Graph, sources: PartSources) -> tuple[Parts, Integers]:
-    """The parts that can fail, and their numbers: the links come first, and then the nodes."""
+class NetworkParts(NamedTuple):
+    """The parts that can fail, and where they are in the network, as `Connectivity` takes them."""
+
+    parts: Parts
+    failing: Integers
+    causes: list[list[int]]
+
+
+def network_parts(graph: Graph, sources: PartSources) -> NetworkParts:
+    """The links that can fail, then the nodes, and then the common causes."""
     ids = [*graph.link_ids, *graph.nodes]
     kinds = ["link"] * len(graph.source) + ["node"] * len(graph.nodes)
-    rows = [row for row in sources.components if row.data is not None]
+    causes = match_common_causes(sources.components, partial(_members_named, graph))
+    table = [row for row in sources.components if not row.members]
+    rows = [row for row in table if row.data is not None]
     matched, unmatched = match_rows(
         rows,
         partial(_parts_named_by, graph),
@@ -85,15 +108,20 @@ def network_parts(graph: Graph, sources: PartSources) -> tuple[Parts, Integers]:
     uses = Counter(map(id, matched.values()))
     if shared := [row.id for row in rows if uses[id(row)] > 1]:
         notify(f"parallel links share the data of {listed(shared)}, but fail independently")
+    # Parallel links with one row keep one object, so that its field counts are counted once.
+    with_kind = {id(row): replace(row, kind=kinds[part]) for part, row in matched.items()}
     chosen = [
-        matched.get(part) or replace(row or Component("", sources.defaults.get(kind)), id=ids[part])
+        with_kind[id(matched[part])]
+        if part in matched
+        else replace(row or Component("", sources.defaults.get(kind)), id=ids[part], kind=kind)
         for part, (row, kind) in enumerate(zip(sources.in_graph, kinds, strict=True))
     ]
-    failing_kinds = {kind for kind, row in zip(kinds, chosen, strict=True) if row.data is not None}
+    failing_kinds = {row.kind for row in chosen if row.data is not None}
+    members = {part for cause in causes for part in cause.parts}
     if unmatched:
         names = listed(row.id for row in unmatched)
         notify(f"the component table lists {names}, but the graph has no such link or node")
-    if not failing_kinds:
+    if not failing_kinds and not members:
         raise RtkError(
             f"no link or node has data. Give {option_name('components')}, a default such as "
             f"{option_name('link_up', 0.99)}, or graph columns such as availability or mttf,mttr."
@@ -101,17 +129,40 @@ def network_parts(graph: Graph, sources: PartSources) -> tuple[Parts, Integers]:
     if sources.prior == "pooled":
         pooled = option_name("prior", "pooled")
         notify(f"{pooled} treats the fitted prior as known, so the intervals are too narrow")
-    failing = [part for part, kind in enumerate(kinds) if kind in failing_kinds]
-    lacking = next((kinds[part] for part in failing if chosen[part].data is None), "link")
+    failing = [part for part, kind in enumerate(kinds) if kind in failing_kinds or part in members]
+    perfect = FixedProbability(1.0, 0.0, is_availability=False)
+    bound = [
+        chosen[part] if kinds[part] in failing_kinds else replace(chosen[part], data=perfect)
+        for part in failing
+    ]
+    if len(failing_kinds) == 1:  # so rows for another part of the network inform the same class
+        unmatched = [replace(row, kind=row.kind or min(failing_kinds)) for row in unmatched]
+    lacking = next((row.kind for row in bound if row.data is None), "link")
     parts = bind_parts(
-        [chosen[part] for part in failing],
+        [*bound, *(replace(cause.row, kind=CAUSE) for cause in causes)],
         sources.prior,
-        table=sources.components,
+        table=table,
         unmatched=unmatched,
         advice=f"or give a default with {option_name(f'{lacking}_up')}",
     )
-    ids, kinds = ([names[part] for part in failing] for names in (ids, kinds))
-    return replace(parts, ids=ids, kinds=kinds), np.array(failing)
+    part_ids = [*(ids[part] for part in failing), *(cause.row.id for cause in causes)]
+    places = {part: place for place, part in enumerate(failing)}
+    cause_places = [[places[part] for part in cause.parts] for cause in causes]
+    return NetworkParts(replace(parts, ids=part_ids), np.array(failing), cause_places)
+
+
+def _members_named(graph: Graph, name: str) -> list[int]:
+    """The parts that a common cause's member means. `link:` or `node:` before it says which."""
+    kind, _, bare = name.partition(":")
+    is_marked = kind in ("link", "node") and graph.find_node(name) is None
+    if not is_marked and graph.find_links(name) and graph.find_node(name) is not None:
+        raise RtkError(
+            f"the member {quoted(name)} of a common cause names both a link and a node. "
+            f"Write link:{name} or node:{name}."
+        )
+    row = Component(bare, None, kind=kind) if is_marked else Component(name, None)
+    found = _parts_named_by(graph, row)
+    return [part for part, is_id in found if is_id] or [part for part, _ in found]
 
 
 def _parts_named_by(graph: Graph, row: Component) -> list[tuple[int, bool]]:

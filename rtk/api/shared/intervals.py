@@ -18,7 +18,7 @@ from rtk.registry.shared import Shared
 
 AT_BEST_ESTIMATES = "inputs at their best estimates"
 # In a table with one of these columns, `lower` and `upper` are the limits of an interval.
-_MARKS_OF_INTERVALS = {"interval", "chance_first", "fitted_lower"}
+_MARKS_OF_INTERVALS = {"interval", "chance_first", "fitted_lower", "giant_lower"}
 
 
 def with_interval_options(tabulate: Callable[..., Result]) -> Callable[..., Result]:
@@ -29,6 +29,9 @@ def with_interval_options(tabulate: Callable[..., Result]) -> Callable[..., Resu
 
     @functools.wraps(tabulate)
     def analysis(*inputs: Any, sided: str = Shared.sided.default, **given: Any) -> Result:
+        if given.get("point") and str(given.get("show")).lower() == "uncertainty":
+            view, point = option_name("show", "uncertainty"), option_name("point", True)
+            raise OptionError(f"{view} needs the uncertainty that {point} leaves out")
         if (side := Shared.sided.parse(sided)) == "two":
             result = tabulate(*inputs, **given)
         else:
@@ -47,18 +50,23 @@ def with_interval_options(tabulate: Callable[..., Result]) -> Callable[..., Resu
     return analysis
 
 
-def _rewritten(result: Result, changes: dict[str, Callable[[Array], Array]]) -> Result:
+def _rewritten(result: Result, rewrite: Callable[[dict[str, Array]], dict[str, Array]]) -> Result:
+    """Replace the columns that `rewrite` returns, in each block of rows."""
+
     def blocks() -> Iterator[Block]:
         for block in result.blocks:
-            columns = zip(result.columns, block, strict=True)
-            yield [changes[name](cells) if name in changes else cells for name, cells in columns]
+            columns = dict(zip(result.columns, block, strict=True))
+            changed = rewrite(columns)
+            yield [
+                changed.get(name, cells) for name, cells in zip(result.columns, block, strict=True)
+            ]
 
     return replace(result, blocks=blocks(), csv_text=None)
 
 
-def _each_text(change: Callable[[str], str]) -> Callable[[Array], Array]:
+def _each_text(cells: Array, change: Callable[[str], str]) -> Array:
     cached = functools.cache(lambda cell: change(cell) if isinstance(cell, str) else cell)
-    return lambda cells: object_array(map(cached, cells.tolist()))
+    return object_array(map(cached, cells.tolist()))
 
 
 def _one_sided(result: Result, side: str, level: float) -> Result:
@@ -67,12 +75,23 @@ def _one_sided(result: Result, side: str, level: float) -> Result:
         return result
     other = "upper" if side == "lower" else "lower"
     computed, meant = percent_of(2 * level - 1), percent_of(level)
-    changes = {"interval": _each_text(lambda text: text.replace(computed, meant, 1))}
-    for name in (other, f"fitted_{other}"):
-        changes[name] = lambda cells: np.full(len(cells), math.nan)
-    return _rewritten(result, changes)
+
+    def rewrite(columns: dict[str, Array]) -> dict[str, Array]:
+        changed, is_certain = {}, np.False_
+        if (labels := columns.get("interval")) is not None:
+            changed["interval"] = _each_text(labels, lambda text: text.replace(computed, meant, 1))
+            is_certain = labels == "bounds"  # both bounds hold at any level
+        for name in {other, f"fitted_{other}", f"giant_{other}"} & columns.keys():
+            changed[name] = np.where(is_certain, columns[name], math.nan)
+        return changed
+
+    return _rewritten(result, rewrite)
 
 
 def _labelled_as_point(result: Result) -> Result:
-    label = _each_text(lambda method: "; ".join(filter(None, [method, AT_BEST_ESTIMATES])))
-    return _rewritten(result, {"method": label}) if "method" in result.columns else result
+    def label(method: str) -> str:
+        return "; ".join(filter(None, [method, AT_BEST_ESTIMATES]))
+
+    if "method" not in result.columns:
+        return result
+    return _rewritten(result, lambda columns: {"method": _each_text(columns["method"], label)})

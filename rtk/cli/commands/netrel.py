@@ -7,8 +7,8 @@ wide, in which case it comes with bounds or a confidence interval.
 
 The graph is an edge table, GraphML, GEXF, GML, Pajek, node-link JSON or a MATPOWER case. A part's
 data come from --components, or else the graph's own columns, or else a default such as --link-up,
-which may be a distribution. If the data are uncertain, as field counts are, the answer comes with
-a credible interval.
+which may be a distribution. If the data are uncertain, as field counts and fits are, the answer
+comes with a credible interval. A row of --components that has members is a common cause.
 """
 
 from rtk.cli import options as shared
@@ -34,6 +34,7 @@ SECTIONS: shared.Sections = {
         option("--node-up", "P", "The probability that a node without data works."),
         option("--node-down", "Q", "The probability that it fails, in place of --node-up."),
         shared.PRIOR,
+        shared.POINT,
         option("--at", "LIST", "Mission times, for parts that are not repaired: 1y or 0:100:10."),
         shared.UNIT,
     ],

@@ -1,6 +1,7 @@
 """Approximates a network's reliability by bounds or by Monte Carlo sampling, with an interval."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,23 +11,24 @@ from rtk.core.arrays import Floats, safe_ratio
 from rtk.core.errors import LimitError, notify
 from rtk.core.montecarlo.intervals import t_critical, wilson_interval, z_critical
 from rtk.core.montecarlo.sampling import Sampling, chunk_generator, run_chunks, until_precise
-from rtk.core.networks import sweep
-from rtk.core.networks.bounds import Bounds, BoundSearch
+from rtk.core.networks.bounds import Bound, Bounds, BoundSearch
 from rtk.core.networks.connectivity import Connectivity, in_series
-from rtk.core.networks.plan import SweepPlan, plan_sweep
-from rtk.core.networks.splitting import SplittingSampler
+from rtk.core.networks.sampled_failure import SampledNetwork
 from rtk.core.numerics.moments import Moments
 from rtk.core.option_names import option_name
 from rtk.core.systems.components import PartState
 from rtk.core.systems.diagrams.evaluate import Evaluator
 from rtk.core.systems.measures import System
-from rtk.core.tables.results import Measure, confidence, credible, tail_probabilities
+from rtk.core.tables.results import Measure, confidence, credible
 from rtk.core.uncertainty.draws import InputDraws
+from rtk.core.uncertainty.nested import mean_and_variance, propagate_nested, split_runs
+from rtk.core.uncertainty.propagation import one_at_a_time, propagate
 
 BOUNDS_PRECISION = 0.005
 GOOD_BOUNDS = 0.025  # the automatic method samples if the bounds are wider than this
 SPLITTING_PRECISION = 0.1
-_NARROW_WIDTH = 6  # a block this narrow is swept, even where the others are sampled
+_USUAL_SAMPLES, _USUAL_DRAWS = 400_000, 400  # in all, and the draws of uncertain inputs among them
+_POPULATIONS_PER_DRAW = 4
 _MIN_POPULATIONS = 30
 _DRAW_BUDGET = 2e9  # draws times the size of the diagrams
 
@@ -62,116 +64,149 @@ class Approximation:
     def bounded(self, at: float, *, or_sampled: bool) -> list[Measure]:
         """The measures from bounds. With `or_sampled`, sample instead if the bounds stay wide."""
         parts, precision = self.system.parts, self.sampling.precision or BOUNDS_PRECISION
-        bounds = self._bound_search.search(parts.means(at), precision, can_sample=or_sampled)
+        means, wanted = parts.means(at), self.sampling.precision or GOOD_BOUNDS
+        bounds = self._bound_search.search(self._marginal(means), precision, can_sample=or_sampled)
+        evaluators: list[Evaluator | None] = []
+        if self.network.causes or (parts.uncertain and (bounds.within(wanted) or not or_sampled)):
+            try:
+                evaluators = self._evaluators(bounds)
+            except LimitError:
+                if not or_sampled:
+                    raise
+                return self.sampled(at, sweep_narrow=True)
+            if self.network.causes or len(parts.node_weights) > 1:
+                bounds = self._mean_bounds(at, evaluators)
         limits = bounds.limits()
-        if or_sampled and not bounds.within(self.sampling.precision or GOOD_BOUNDS):
+        if or_sampled and not bounds.within(wanted):
             return self.sampled(at, sweep_narrow=True, bounds=None if parts.uncertain else limits)
         if not bounds.within(max(precision, GOOD_BOUNDS)):
             states, sample = option_name("max_states"), option_name("method", "sample")
             notify(f"the bounds are still far apart: raise {states}, or try {sample}")
         if parts.uncertain:
-            return self._bounded_draws(at, bounds)
+            return self._bounded_draws(at, bounds, evaluators)
         return self._rows(at, bounds.midpoint(), limits, math.nan, "bounds", "middle of the bounds")
 
-    def _bounded_draws(self, at: float, bounds: Bounds) -> list[Measure]:
+    def _marginal(self, states: Floats) -> Floats:
+        """Count each part as down while a cause of it is. That guides the search for bounds."""
+        states = states.copy()
+        for cause, members in enumerate(self.network.causes, len(self.network.failing)):
+            states[1, members] += states[0, members] * states[1, cause]
+            states[0, members] *= states[0, cause]
+        return states
+
+    @staticmethod
+    def _evaluators(bounds: Bounds) -> list[Evaluator | None]:
+        """Evaluators of an optimistic and a pessimistic diagram, or None for a trivial bound."""
+        diagrams = bounds.best.diagram(True), bounds.worst.diagram(False)
+        return [Evaluator(diagram) if diagram else None for diagram in diagrams]
+
+    def _mean_bounds(self, at: float, evaluators: Sequence[Evaluator | None]) -> Bounds:
+        """Bound the mean of a network whose parts do not fail independently."""
+        best, worst = (
+            self.system.mean_state(evaluate, at)[:2] if evaluate else trivial
+            for evaluate, trivial in zip(evaluators, np.eye(2), strict=True)
+        )
+        return Bounds(Bound(*best.tolist()), Bound(*worst.tolist()))
+
+    def _bounded_draws(
+        self, at: float, bounds: Bounds, evaluators: Sequence[Evaluator | None]
+    ) -> list[Measure]:
         """Evaluate each draw of the uncertain inputs in an optimistic and a pessimistic diagram."""
-        diagrams = [bounds.best.diagram(True), bounds.worst.diagram(False)]
-        evaluators = [Evaluator(diagram) if diagram else None for diagram in diagrams]
         parts, sampling = self.system.parts, replace(self.sampling, precision=None)
         if self.sampling.has_default_size or self.sampling.precision:
-            size = len(parts.ids) * 30 + sum(diagram.size for diagram in diagrams if diagram)
+            size = len(parts.ids) * 30 + sum(evaluate.size for evaluate in evaluators if evaluate)
             sampling = replace(sampling, draws=int(np.clip(_DRAW_BUDGET // size, 400, 100_000)))
         means = parts.means(at)
 
-        def task(rng: np.random.Generator, count: int) -> Floats:
-            states = parts.sample(InputDraws(rng, count), at, means)
+        def model(draws: InputDraws) -> Floats:
+            states = parts.sample(draws, at, means)
             states[2] = math.nan
-            trivial_bounds = np.repeat(np.eye(2)[:, :, None], count, axis=2)
+            trivial_bounds = np.repeat(np.eye(2)[:, :, None], draws.count, axis=2)
             best, worst = (
                 evaluate(states[:, evaluate.parts])[:2] if evaluate else fallback
                 for evaluate, fallback in zip(evaluators, trivial_bounds, strict=True)
             )
-            return np.array([[worst[0], best[0]], [best[1], worst[1]]])
+            return np.array([worst[0], best[1], best[0], worst[1], *(best + worst) / 2])
 
-        drawn = np.concatenate(list(run_chunks(task, sampling, size=100)), axis=2)
-        shares = enumerate(tail_probabilities(self.level))
-        ends = np.column_stack([np.quantile(drawn[:, end], share, axis=1) for end, share in shares])
-        value = bounds.midpoint() if parts.independent else drawn.mean(axis=(1, 2))
-        sd = float(drawn[int(value.argmin())].mean(axis=0).std())
+        needs_value = not parts.independent
+        spread = propagate(model, 6, sampling, self.level, size=100, needs_value=needs_value)
+        ends = np.column_stack([spread.lower[:2], spread.upper[2:4]])
+        value = spread.value[4:] if needs_value else bounds.midpoint()
         relative_gap = float(safe_ratio(bounds.gap, value.min()))
         method = f"mean within {relative_gap / 2:.2%} by bounds; spread from {sampling.describe()}"
+        sd = float(spread.sd[4 + value.argmin()])
         return self._rows(at, value, ends, sd, credible(self.level), method)
-
-    def _partition_blocks(
-        self, sweep_narrow: bool
-    ) -> tuple[list[SweepPlan], SplittingSampler | None]:
-        """The plans of the blocks that are narrow enough to sweep, and a sampler of the rest."""
-        plans, wide = [], []
-        for block in self.network.whole.blocks:
-            try:
-                if not sweep_narrow or len(block.links) > 1000:
-                    raise LimitError
-                plans.append(plan_sweep(block, _NARROW_WIDTH, quick=True))
-            except LimitError:
-                wide.append(block)
-        return plans, SplittingSampler.of(wide) if wide else None
 
     def sampled(
         self, at: float, *, sweep_narrow: bool = False, bounds: Floats | None = None
     ) -> list[Measure]:
-        """The measures from sampling, clipped to `bounds` if those are known.
-
-        Each population of samples gives one estimate, for its own draw of the uncertain inputs.
-        """
-        whole, parts = self.network.whole, self.system.parts
-        max_states = self.network.limits.states
-        plans, sampler = self._partition_blocks(sweep_narrow)
-        means = parts.means(at)
-
-        def swept(states: Floats) -> tuple[Floats, Floats]:
-            gates = whole.gate_states(states)
-            blocks = (sweep.block_probability(plan, gates, max_states).state for plan in plans)
-            return gates, in_series(gates[whole.root], blocks)
-
-        mean_gates, mean_rest = swept(means)
+        """The measures from sampling, clipped to `bounds` if those are known."""
+        network, means = SampledNetwork(self.network, sweep_narrow), self.system.parts.means(at)
+        swept, sampler = network.swept(means), network.sampler
         pilot_rng = chunk_generator(self.sampling.seed, 1 << 62)
-        levels = sampler.levels(mean_gates, pilot_rng) if sampler else []
-        if not levels and not parts.uncertain:
-            return self.system.exact_measures(mean_rest * [1, 1, math.nan], at)
+        levels = sampler.levels(swept[0], pilot_rng) if sampler else []
+        scheme = "plain sampling" if len(levels) <= 1 else f"splitting at {len(levels)} levels"
+        if self.system.parts.uncertain:
+            return self._sampled_draws(at, network, levels, scheme)
+        has_causes, sampling = bool(self.network.causes), self.sampling
+        if not levels and not has_causes:
+            return self.system.exact_measures(swept[1] * [1, 1, math.nan], at)
 
         def task(rng: np.random.Generator, count: int) -> Floats:
-            gates, rest = mean_gates, mean_rest
-            if parts.uncertain:
-                gates, rest = swept(parts.sample(InputDraws(rng), at, means)[:, :, 0])
-            chance = sampler.estimate(gates, levels, rng, count) if sampler else 0.0
-            return np.array([*in_series(rest, [PartState(1 - chance, chance)])[:2], chance, count])
+            if not has_causes:
+                return np.r_[network.estimate(swept, levels, rng, count), count]
+            up, down = network.estimate_with_causes(means, levels, rng, count)
+            return np.array([up, down, down, count])
 
-        sampling, is_plain, precision = self.sampling, len(levels) <= 1, None
-        if sampling.has_default_size and parts.uncertain:
-            sampling = replace(sampling, draws=4 * sampling.draws)
-        population = sampler.population if sampler else 1000
-        size = min(population, max(sampling.draws // _MIN_POPULATIONS, 1))
-        if not is_plain and not parts.uncertain:
+        size = min(
+            sampler.population if sampler else 1000, max(sampling.draws // _MIN_POPULATIONS, 1)
+        )
+        is_binomial, precision = len(levels) <= 1 and not has_causes, None
+        if not is_binomial:
             size = min(size, 100 + 50 * len(levels))
-            precision = SPLITTING_PRECISION if sampling.has_default_size else None
-        estimates = _PopulationEstimates(mean_rest, is_plain and not parts.uncertain, self.level)
+            # With causes, a run that stopped early could have missed a rare pair of them.
+            precision = (
+                SPLITTING_PRECISION if sampling.has_default_size and not has_causes else None
+            )
+        rest = np.array([1.0, 0.0, 0.0]) if has_causes else swept[1]
+        estimates = _PopulationEstimates(rest, is_binomial, self.level)
         chunks = run_chunks(task, sampling, size=size)
         for row in until_precise(chunks, sampling, estimates.within, default_precision=precision):
             estimates.rows.append(row)
 
-        scheme = "plain sampling" if is_plain else f"splitting at {len(levels)} levels"
         method = f"{scheme}, {sampling.describe(estimates.samples)}"
         value, error, ends = estimates.summary()
-        if parts.uncertain:
-            drawn = np.array(estimates.rows)[:, :2]
-            ends = np.quantile(drawn, tail_probabilities(self.level), axis=0).T
-            sd = float(drawn[:, int(value.argmin())].std())
-            error = float(safe_ratio(sd / math.sqrt(len(drawn)), value.min()))
-            method += f"; {len(drawn)} draws of the inputs; standard error of the mean {error:.1%}"
-            return self._rows(at, value, ends, sd, credible(self.level), method)
         if bounds is not None:
             value, ends = np.clip(value, *bounds.T), np.clip(ends, bounds[:, :1], bounds[:, 1:])
         return self._rows(at, value, ends, error, confidence(self.level), method)
+
+    def _sampled_draws(
+        self, at: float, network: SampledNetwork, levels: list[float], scheme: str
+    ) -> list[Measure]:
+        """Sample a few populations for each draw of the inputs. Their spread shows the noise."""
+        parts, sampling = self.system.parts, self.sampling
+        is_chosen = not (sampling.has_default_size or sampling.precision)
+        outer, samples = split_runs(sampling, sampling.draws if is_chosen else _USUAL_SAMPLES)
+        if not is_chosen:
+            outer = outer if sampling.precision else replace(outer, draws=_USUAL_DRAWS)
+            samples = _USUAL_SAMPLES // _USUAL_DRAWS
+        largest = network.sampler.population if network.sampler else samples
+        size = max(min(samples // _POPULATIONS_PER_DRAW, largest), 1)
+        populations, means = max(samples // size, 2), parts.means(at)
+
+        def simulate(draws: InputDraws) -> Floats:
+            states, rng = parts.sample(draws, at, means)[:, :, 0], draws.random
+            runs = [
+                network.estimate_with_causes(states, levels, rng, size) for _ in range(populations)
+            ]
+            return mean_and_variance(np.array(runs).T)
+
+        spread = propagate_nested(one_at_a_time(simulate), outer, self.level, size=2, watched=2)
+        rarer = int(spread.value.argmin())
+        spread.warn_if_noisy(rarer, self.system.probability_names[rarer])
+        row = spread.measure(rarer, Measure(""), f"{size * populations} samples")
+        ends = np.array([[row.lower, row.upper], [1 - row.upper, 1 - row.lower]])[:: 1 - 2 * rarer]
+        return self._rows(at, spread.value, ends, row.sd, row.interval, f"{scheme}, {row.method}")
 
 
 class _PopulationEstimates:

@@ -78,7 +78,8 @@ class Bound:
         if self.trial is None or self.trial.plans is None:
             return None
         max_states, dropped_as = self.trial.network.limits.states, UP if optimistic else DOWN
-        return self.trial.reduced.diagram(self.trial.plans, max_states, self.pruning, dropped_as)
+        diagram = self.trial.reduced.diagram(self.trial.plans, max_states, self.pruning, dropped_as)
+        return self.trial.network.with_causes(diagram)
 
 
 @dataclass

@@ -73,12 +73,15 @@ class Connectivity:
     """A network with its terminals, of which the first must reach all the others.
 
     `failing` lists the parts that can fail, by number: the links come first, and then the nodes.
+    `causes` lists the members of each common cause, as places in `failing`. The causes are parts
+    too, and come after those.
     """
 
     graph: Graph
     terminals: Sequence[int]
     failing: Integers
     limits: SweepLimits
+    causes: Sequence[Sequence[int]] = ()
 
     def reduced_to(self, node_map: Integers) -> ReducedNetwork:
         """Reduce the network after deleting or contracting some of its nodes.
@@ -86,7 +89,7 @@ class Connectivity:
         `node_map` sends a node to itself to keep it, or to -1 to delete it. Nodes that are sent to
         the same number beyond the last node are contracted into one node that never fails.
         """
-        graph, builder = self.graph, DiagramBuilder(len(self.failing))
+        graph, builder = self.graph, DiagramBuilder(len(self.failing) + len(self.causes))
         gates = np.full(len(graph.source) + 2 * len(graph.nodes), UP)
         gates[self.failing] = FIRST_PART + np.arange(len(self.failing))
         source, target = node_map[graph.source], node_map[graph.target]
@@ -119,7 +122,10 @@ class Connectivity:
         return [plan_sweep(block, self.limits.width) for block in self.whole.blocks]
 
     def state(self, states: Floats) -> Floats:
-        """The network's state, given each part's. This takes less memory than the diagram."""
+        """The network's state, given each part's. This takes less memory than the diagram.
+
+        It leaves out the common causes.
+        """
         gate_states = self.whole.gate_states(states)
         blocks = (
             sweep.block_probability(plan, gate_states, self.limits.states).state
@@ -130,4 +136,13 @@ class Connectivity:
     @cached_property
     def diagram(self) -> Diagram:
         """The binary decision diagram of the whole network."""
-        return self.whole.diagram(self._plans, self.limits.states)
+        return self.with_causes(self.whole.diagram(self._plans, self.limits.states))
+
+    def with_causes(self, diagram: Diagram) -> Diagram:
+        """Add the common causes to a diagram of the links and nodes."""
+        if not self.causes:
+            return diagram
+        from rtk.core.systems.diagrams.substitution import with_common_causes
+
+        causes = dict(enumerate(self.causes, len(self.failing)))
+        return with_common_causes(diagram, causes, self.limits.states)

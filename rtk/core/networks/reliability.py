@@ -38,7 +38,7 @@ def reliability_measures(
 def _exact_measures(
     network: Connectivity, system: System, times: Sequence[float], sampling: Sampling, level: float
 ) -> list[Measure]:
-    if system.parts.uncertain:
+    if system.parts.uncertain or network.causes:
         evaluate = Evaluator(network.diagram)
         rows = (system.uncertain_measures(evaluate, at, sampling, level) for at in times)
         return list(chain(*rows))

@@ -112,12 +112,14 @@ def propagate_nested(
     size: int = 10,
     watched: int = 1,
     holds_gil: bool = False,
+    needs_value: bool = True,
 ) -> NestedSummary:
     """Run `simulate` for each of the `outer` draws of the inputs, in chunks of `size` draws.
 
     It returns an array of shape (2, quantities, draws): the estimates, and the squares of their
     standard errors. `one_at_a_time` makes such a model from one that takes a single draw. A
-    requested precision applies to the means of the first `watched` quantities.
+    requested precision applies to the means of the first `watched` quantities. `needs_value` is as
+    in `propagate`.
     """
     blocks: list[Floats] = []
     moments = Moments()
@@ -133,7 +135,7 @@ def propagate_nested(
         blocks.append(chunk.values)
         moments += Moments.of(np.nan_to_num(chunk.values[0, :watched], posinf=0.0))
     estimates, variances = np.concatenate(blocks, axis=2)
-    if chunk.has_estimates:
+    if chunk.has_estimates and needs_value:
         same_size = replace(outer, draws=estimates.shape[1])
         value = held_mean(simulate, same_size, size, holds_gil=holds_gil)[0]
     else:

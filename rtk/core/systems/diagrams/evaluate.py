@@ -36,6 +36,7 @@ class Evaluator:
     """Evaluates a diagram's root for batches of states. Threads may share one evaluator."""
 
     def __init__(self, diagram: Diagram) -> None:
+        self.size = diagram.size
         slot = np.full(diagram.size, -1, np.int32)
         gates = diagram.test, diagram.high, diagram.low
         ends = diagram.first_gate, diagram.root

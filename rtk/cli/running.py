@@ -11,7 +11,7 @@ from typing import IO, TYPE_CHECKING, Any, TypeAlias, cast
 import click
 
 from rtk.api.shared.runs import finish_reading
-from rtk.core.errors import OptionError, RtkError, is_strict, notify
+from rtk.core.errors import FileError, OptionError, RtkError, is_strict, notify
 from rtk.core.progress import no_progress, progress_reporter
 from rtk.formats.io.failure_mark import write_or_mark
 from rtk.registry import COMMANDS
@@ -107,7 +107,7 @@ def open_output(output: str) -> Iterator[IO[bytes]]:
     except OSError as error:
         if output == "-" or isinstance(error, BrokenPipeError):
             raise
-        raise RtkError(f"cannot write {output}: {error.strerror or error}") from None
+        raise FileError.of("write", output, error) from None
 
 
 def run_analysis(*inputs: Any, **options: Any) -> None:

@@ -21,6 +21,19 @@ class LimitError(RtkError):
     """The input exceeds a stated limit."""
 
 
+class FileError(RtkError):
+    """A file cannot be opened, read or written. `path` names it, as the message does."""
+
+    path = ""
+
+    @classmethod
+    def of(cls, action: str, path: object, cause: OSError) -> "FileError":
+        """Describe a failure to `action` a file, such as to read it."""
+        error = cls(f"cannot {action} {path}: {cause.strerror or cause}")
+        error.path = str(path)
+        return error
+
+
 class GateError(RtkError):
     """A condition of `gate` does not hold."""
 

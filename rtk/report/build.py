@@ -50,7 +50,13 @@ def interval_note(table: TableView, shape: str) -> str:
         for text in filter(None, table.distinct("interval"))
         for basis in table.where(interval=text).take(slice(1)).bases()
     ]
-    return f"{shape.capitalize()}: {' or '.join(names)}." if names else ""
+    if not names:
+        return ""
+    has_lower, has_upper = (not np.isnan(limits).all() for limits in table.limits())
+    side = f", one-sided, to the {'lower' if has_lower else 'upper'} limit" * (
+        has_lower != has_upper
+    )
+    return f"{shape.capitalize()}: {' or '.join(names)}{side}."
 
 
 def on_linear_scale(chart: BarChart) -> BarChart:
@@ -80,7 +86,10 @@ def bars(
     which = {-1: "highest", 0: "first", 1: "lowest"}[order]
     omitted = f"The {which} {MAX_BARS} of {len(rows):,}." * (len(rows) > MAX_BARS)
     rows = rows[:MAX_BARS]
-    lower, upper = (EMPTY if ends is None else ends[side][rows] for side in (0, 1))
+    lower, upper = EMPTY, EMPTY
+    if ends is not None:  # a one-sided interval is drawn from the value to its limit
+        is_one_sided = np.isnan(ends[0]) != np.isnan(ends[1])
+        lower, upper = (np.where(is_one_sided & np.isnan(end), values, end)[rows] for end in ends)
     axis = axis_of(table, term or column, values[rows])
     return BarChart(
         title, axis, names[rows].tolist(), values[rows], lower, upper, sentences(note, omitted)

@@ -95,8 +95,16 @@ def interval_ends(row: PrintedMeasure, conjunction: str) -> str:
     return f"{lower if is_in_words else lower.partition(' ')[0]} {conjunction} {upper}"
 
 
+def _one_limit(row: PrintedMeasure) -> str:
+    """The limit of a one-sided interval, such as `at least 2.65 hours`."""
+    side, limit = ("most", row.upper) if math.isnan(row.lower) else ("least", row.lower)
+    return f"at {side} {quantity_pair(limit, row.value, row.term, row.time_unit)[0]}"
+
+
 def uncertainty(row: PrintedMeasure) -> str:
     """A figure's uncertainty in a few words, such as `95% credible: 2.65 to 8.02 hours`."""
+    if row.is_one_sided:
+        return f"{row.interval or 'interval'}: {_one_limit(row)}"
     if not row.has_interval:
         return "exact, given the inputs" * row.basis.is_exact
     is_certain = row.basis.interval_kind is IntervalKind.BOUNDS
@@ -108,7 +116,8 @@ def estimate(row: PrintedMeasure, suffix: str = "") -> str:
     """A figure for use in a sentence, followed by `suffix` and by its interval in brackets."""
     term, unit = row.term, row.time_unit
     if not row.has_interval:
-        return quantity(row.value, term, unit) + suffix
+        limit = f" ({uncertainty(row)})" if row.is_one_sided else ""
+        return quantity(row.value, term, unit) + suffix + limit
     # The value takes the notation and the unit of its interval.
     if term.is_probability and "%" not in quantity_pair(row.lower, row.upper, term, unit)[0]:
         value = brief(row.value)
@@ -120,16 +129,22 @@ def estimate(row: PrintedMeasure, suffix: str = "") -> str:
 
 def uncertainty_sentence(row: PrintedMeasure, subject: str = "it") -> str:
     """A sentence that says what a figure's interval means, or that the figure has none."""
-    if not row.has_interval:
+    if not (row.has_interval or row.is_one_sided):
+        if row.basis.is_at_best_estimates:
+            return "That takes the inputs at their best estimates, and omits their uncertainty."
         exact = "That is exact if the inputs are; they were given with no uncertainty."
         return exact if row.basis.is_exact else "It comes with no interval."
-    between, kind = f"between {interval_ends(row, 'and')}", row.basis.interval_kind
+    kind = row.basis.interval_kind
+    between = _one_limit(row) if row.is_one_sided else f"between {interval_ends(row, 'and')}"
+    lie, lies = ("be", "is") if row.is_one_sided else ("lie", "lies")
     level = row.basis.level and f"{100 * row.basis.level:.10g}%"
     if level and kind is IntervalKind.CREDIBLE:
-        return f"Allowing for the uncertain inputs, {subject} is {level} likely to lie {between}."
+        return f"Allowing for the uncertain inputs, {subject} is {level} likely to {lie} {between}."
     if level and kind is IntervalKind.CONFIDENCE:
-        return f"With {level} confidence, {subject} lies {between}."
-    return f"{subject.capitalize()} {'certainly ' * (kind is IntervalKind.BOUNDS)}lies {between}."
+        return f"With {level} confidence, {subject} {lies} {between}."
+    if level and kind is IntervalKind.PREDICTION:
+        return f"A future outcome is {level} likely to {lie} {between}."
+    return f"{subject.capitalize()} {'certainly ' * (kind is IntervalKind.BOUNDS)}{lies} {between}."
 
 
 def key_figure(table: TableView, label: str = "") -> KeyFigure:

@@ -96,6 +96,8 @@ TABLES = {
     "sensitivity": (call(formulas, "sensitivity"), "First-order"),
     "availability": (network, "Unavailability"),
     "importance": (call(network, show="importance"), "The weakest parts"),
+    "uncertainty": (call(network, show="uncertainty"), "What causes the uncertainty"),
+    "one-sided": (call(network, sided="lower"), "Unavailability"),
     "cuts": (call(network, show="cutsets"), "The likeliest cuts"),
     "upgrades": (call(network, show="upgrades"), "What doubling"),
     "network draws": (call(network, show="draws"), "Unavailability"),

@@ -215,3 +215,21 @@ def test_what_was_solved_for_comes_first():
     assert (
         "- To meet the target at 10 hours, the mean time between failures must be 100 hours" in said
     )
+
+
+def one_link(**options):
+    link = file("source,target,unavailability", 'a,b,"uniform(0, 0.1)"')
+    return rtk.netrel(link, seed=1, **options)
+
+
+def test_a_one_sided_limit_is_stated_as_the_worst_case():
+    # The unavailability is at most 0.09 with a probability of 90%, which is 32.9 days a year.
+    page = rtk.make_report(one_link(sided="lower", level=0.9))
+    assert re.search(r"the downtime is 90% likely to be at most 32\.[89] days", page)
+
+
+def test_a_point_result_is_not_taken_for_a_certain_one():
+    table = one_link(point=True)
+    assert "omits their uncertainty" in rtk.make_report(table)
+    with pytest.raises(rtk.RtkError, match="has no lower for availability"):
+        rtk.gate(table, "lower(availability) > 0.9")

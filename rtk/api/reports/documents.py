@@ -2,7 +2,7 @@
 
 import os
 
-from rtk.core.errors import RtkError
+from rtk.core.errors import FileError
 from rtk.formats.io.output import replacing
 
 
@@ -13,4 +13,4 @@ def save_document(contents: bytes, output: str | os.PathLike[str]) -> None:
         with replacing(path) as stream:
             stream.write(contents)
     except OSError as error:
-        raise RtkError(f"cannot write {path}: {error.strerror or error}") from None
+        raise FileError.of("write", path, error) from None

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from rtk.api.shared.frames import returning_frame
-from rtk.core.errors import OptionError, RtkError, listed, quoted, suggestion
+from rtk.core.errors import FileError, OptionError, RtkError, listed, quoted, suggestion
 from rtk.core.tables.results import Result, records
 
 _PACKAGE = Path(__file__).parents[2]
@@ -50,7 +50,7 @@ def tabulate(name: str | None = None, folder: str | os.PathLike[str] | None = No
                 if path.suffix == ".sh":  # a wheel may lose the execute permission
                     new.chmod(new.stat().st_mode | 0o100)
     except OSError as error:
-        raise RtkError(f"cannot write into {target}: {error.strerror or error}") from None
+        raise FileError.of("write into", target, error) from None
     return records({"file": list(map(str, files))})
 
 

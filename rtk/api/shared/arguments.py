@@ -20,7 +20,7 @@ from typing import Any, get_args, get_origin
 
 import numpy as np
 
-from rtk.core.errors import OptionError, RtkError
+from rtk.core.errors import FileError, OptionError, RtkError
 from rtk.core.option_names import as_python_argument, naming, option_name
 
 
@@ -146,15 +146,10 @@ class _Argument:
             if isinstance(file, str | os.PathLike) and "\0" in os.fsdecode(file):
                 raise RtkError(f"{self.name}: a path cannot contain a null character")
 
-    def cannot_be_opened(self, error: RtkError) -> bool:
-        """Whether an error says that one of the value's paths cannot be read or written."""
-        paths = [os.fsdecode(file) for file in self.files() if not _is_stream(file)]
-        return any(
-            f"cannot {action} {spelling}:" in str(error)
-            for path in paths
-            for spelling in (path, Path(path))
-            for action in ("read", "write", "write into")
-        )
+    def names_path(self, path: str) -> bool:
+        """Whether one of the value's files has this path."""
+        paths = (os.fsdecode(file) for file in self.files() if not _is_stream(file))
+        return Path(path) in map(Path, paths)
 
 
 def _arguments(bound: inspect.BoundArguments) -> Iterator[_Argument]:
@@ -176,11 +171,10 @@ def checked_arguments(bound: inspect.BoundArguments) -> Iterator[None]:
         argument.check()
     try:
         yield
-    except RtkError as error:
-        culprit = next((a for a in arguments if a.cannot_be_opened(error)), None)
-        if culprit is None or str(error).startswith("`"):
+    except FileError as error:
+        if not (culprit := next((a for a in arguments if a.names_path(error.path)), None)):
             raise
-        raise type(error)(f"{culprit.name}: {error}") from None
+        raise RtkError(f"{culprit.name}: {error}") from None
     except (OSError, UnicodeDecodeError) as error:
         if not (streams := [a.name for a in arguments if any(map(_is_stream, a.files()))]):
             raise

@@ -13,10 +13,9 @@ from rtk.api.shared import options
 from rtk.core.arrays import Array, object_array
 from rtk.core.errors import OptionError, notify
 from rtk.core.option_names import option_name
-from rtk.core.tables.results import Block, Result, percent_of
+from rtk.core.tables.results import AT_BEST_ESTIMATES, Block, Result, percent_of
 from rtk.registry.shared import Shared
 
-AT_BEST_ESTIMATES = "inputs at their best estimates"
 # In a table with one of these columns, `lower` and `upper` are the limits of an interval.
 _MARKS_OF_INTERVALS = {"interval", "chance_first", "fitted_lower", "giant_lower"}
 

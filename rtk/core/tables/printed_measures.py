@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from rtk.core.quantities import DEFAULT_UNIT, NUMBER_PATTERN
-from rtk.core.tables.results import Measure
+from rtk.core.tables.results import AT_BEST_ESTIMATES, Measure
 from rtk.core.tables.vocabulary import PLAIN, Term
 
 _INTERVAL = re.compile(rf"(?:({NUMBER_PATTERN})% )?(confidence|credible|prediction|bounds|)")
@@ -34,6 +34,7 @@ class Basis:
 
     is_exact: bool = False
     is_discrete_time: bool = False  # its times count the steps of a Markov chain
+    is_at_best_estimates: bool = False  # the uncertainty of its inputs was left out
     interval_kind: IntervalKind = IntervalKind.NONE
     level: float | None = None  # of the interval, such as 0.95
 
@@ -41,10 +42,11 @@ class Basis:
 @functools.lru_cache(maxsize=1024)
 def decode_basis(method: str, interval: str) -> Basis:
     """Interpret the `method` and `interval` cells of one row."""
-    match = _INTERVAL.fullmatch(interval)
+    match, is_point = _INTERVAL.fullmatch(interval), method.endswith(AT_BEST_ESTIMATES)
     return Basis(
-        is_exact=method.startswith("exact"),
-        is_discrete_time=method.endswith("in steps"),
+        is_exact=method.startswith("exact") and not is_point,
+        is_discrete_time=any(part.endswith("in steps") for part in method.split(";")),
+        is_at_best_estimates=is_point,
         interval_kind=IntervalKind(match[2]) if match else IntervalKind.OTHER,
         level=float(match[1]) / 100 if match and match[1] else None,
     )
@@ -60,4 +62,10 @@ class PrintedMeasure(Measure):
 
     @property
     def has_interval(self) -> bool:
+        """Whether it has both limits."""
         return not math.isnan(self.lower) and not math.isnan(self.upper)
+
+    @property
+    def is_one_sided(self) -> bool:
+        """Whether it has one limit, but not the other."""
+        return math.isnan(self.lower) != math.isnan(self.upper)

@@ -12,6 +12,8 @@ from rtk.core.quantities import DEFAULT_UNIT
 
 Block: TypeAlias = Sequence[Array]
 
+AT_BEST_ESTIMATES = "inputs at their best estimates"  # ends the `method` of a point result
+
 
 class Numeral(str):
     """A number that is passed on as it was typed. In JSON and in a DataFrame it is a number."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from rtk.core.errors import RtkError
+from rtk.core.errors import FileError, RtkError
 
 FORMAT = 1
 _FORMAT_KEY = "rtk_sweep"
@@ -54,7 +54,7 @@ class ResumeFile:
             if partial:
                 os.truncate(file, len(data) - len(partial))
         except OSError as error:
-            raise RtkError(f"cannot read {file}: {error.strerror or error}") from None
+            raise FileError.of("read", file, error) from None
         if not lines:
             resume_file._append({_FORMAT_KEY: FORMAT, "seed": str(seed)})
         return resume_file
@@ -69,7 +69,7 @@ class ResumeFile:
             with self.path.open("ab") as stream:
                 stream.write(json.dumps(record, separators=(",", ":")).encode() + b"\n")
         except OSError as error:
-            raise RtkError(f"cannot write {self.path}: {error.strerror or error}") from None
+            raise FileError.of("write", self.path, error) from None
 
 
 def _parse_lines(file: Path, lines: list[bytes]) -> tuple[int, dict[str, PointResult]]:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from rtk.core.errors import RtkError, quoted
+from rtk.core.errors import FileError, RtkError, quoted
 from rtk.formats.io.compression import stream_compression, unpack_stream, unpack_zip
 from rtk.registry.shared import Shared
 
@@ -149,7 +149,7 @@ def _path_chunks(path: str) -> Iterator[bytes]:
         elif sys.stdin is not None:
             yield from _stream_chunks(sys.stdin.buffer)
     except OSError as error:
-        raise RtkError(f"cannot read {_name(path)}: {error.strerror or error}") from None
+        raise FileError.of("read", _name(path), error) from None
 
 
 def _stream_chunks(stream: IO[Any]) -> Iterator[bytes]:

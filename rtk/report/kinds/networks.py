@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtk.core.errors import counted
+from rtk.core.errors import counted, quoted
 from rtk.core.formatting import brief, join_words, percent
 from rtk.core.tables.printed import TableView
 from rtk.core.tables.printed_measures import PrintedMeasure
@@ -31,7 +31,10 @@ def _worst_with_complement(
     good = rows.measure()
     other = table.where(measure=good.term.complement, item=good.item, at=rows.text("at"))
     derived = replace(good, value=1 - good.value, lower=1 - good.upper, upper=1 - good.lower)
-    return rows, good, other.measure() if len(other) else derived
+    bad = other.measure() if len(other) else derived
+    if good.is_one_sided and math.isnan(good.upper):  # state the limit that a decision rests on
+        bad = replace(bad, lower=math.nan, upper=derived.upper)
+    return rows, good, bad
 
 
 def _percent_near_one(good: PrintedMeasure, bad: PrintedMeasure) -> str:
@@ -97,8 +100,12 @@ def ranked_part_charts(
     for label, rows in _at_last_time(table).groups(by):
         heading = title + phrases.when(rows, rows.number("at")) + (label and f", {label}")
         if len(rows.ranked(column)):
+            has_limits = column == "criticality" and len(rows.defined("chance_first"))
+            ends, note = (rows.limits(), "Lines: credible intervals.") if has_limits else (None, "")
             # A linear scale best shows how far the first few outweigh the rest.
-            yield build.on_linear_scale(build.bars(heading, rows, column, rows.texts(key)))
+            yield build.on_linear_scale(
+                build.bars(heading, rows, column, rows.texts(key), ends=ends, note=note)
+            )
 
 
 def _importance_charts(table: TableView, by: list[str]) -> Iterator[Chart]:
@@ -129,13 +136,33 @@ def _importance_findings(table: TableView) -> Findings:
         "The weakest parts, by the share of the system's failures in which each is critical: "
         f"{name_highest(rows, 'criticality')}."
     )
+    if len(rows.defined("chance_first")):
+        yield (
+            "Allowing for the uncertain inputs, these parts are the likeliest to be the weakest: "
+            f"{name_highest(rows, 'chance_first')}."
+        )
+
+
+def _attribution_findings(table: TableView) -> Findings:
+    rows = _at_last_time(table).ranked("share")
+    if not len(rows) or not rows.number("share") > 0:
+        yield "No single input accounts for any of the uncertainty."
+        return
+    narrowing = percent(rows.number("narrowing"))
+    yield KeyFigure(
+        "Most uncertain input", rows.text("id"), f"{percent(rows.number('share'))} of the variance"
+    )
+    yield (
+        f"These inputs cause the largest shares of the variance of {quoted(rows.text('of'))}: "
+        f"{name_highest(rows, 'share')}. If {rows.text('id')} were known exactly, the interval "
+        f"would be about {narrowing} narrower."
+    )
 
 
 def _members(cut: str) -> list[str]:
     """The events of a cut set. A name that contains a space is written in square brackets."""
     return [
-        spaced or unmarked_charts
-        for spaced, unmarked_charts in re.findall(r"\[([^\]]* [^\]]*)\](?= |$)|(\S+)", cut)
+        spaced or plain for spaced, plain in re.findall(r"\[([^\]]* [^\]]*)\](?= |$)|(\S+)", cut)
     ]
 
 
@@ -191,6 +218,14 @@ KINDS: tuple[MeasureKind | RecordKind, ...] = (
         _upgrade_findings,
         "share",
         {"share": _GAIN},
+    ),
+    RecordKind(
+        "Sources of uncertainty",
+        "id share narrowing",
+        lambda table, by: ranked_part_charts("What causes the uncertainty", table, by, "share"),
+        _attribution_findings,
+        "share",
+        {"share": Term("Share", "of the result's variance")},
     ),
     MeasureKind(
         "Availability", "availability", availability, "unavailability", hidden="median mode"

@@ -113,7 +113,8 @@ def _blackout_findings(table: TableView) -> Findings:
     row = rows.measure()
     chance = f"The chance of a blackout is {percent(row.value)}{phrases.odds(row.value)}."
     uncertainty = phrases.uncertainty_sentence(row)
-    yield f"{chance} {uncertainty if row.has_interval else 'Nothing in the run is random.'}"
+    is_random = row.has_interval or row.is_one_sided
+    yield f"{chance} {uncertainty if is_random else 'Nothing in the run is random.'}"
     yield (
         f"On average {_estimate(table, 'demand_lost', 'MW')} of demand are lost. The number of "
         f"further lines that trip averages {_estimate(table, 'lines_tripped')}."

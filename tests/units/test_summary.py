@@ -7,6 +7,7 @@ from helpers import close, file, measure
 from scipy import stats
 
 import rtk
+from rtk.core.stats.describe import excessive_skewness
 
 SAMPLE = np.random.default_rng(1).gamma(5, 1, 20_001)
 
@@ -52,3 +53,30 @@ def test_times_keep_their_unit():
     flags = rtk.summary(file("time,event,time_unit", "1,1,d"), unit="h")
     assert measure(flags, "mean", item="event") == 1
     assert measure(rtk.summary(file("took", "30 min", "1.5h")), "mean") == 1
+
+
+def test_skewed_groups_get_one_notice_where_the_interval_is_shown():
+    times = np.random.default_rng(2).lognormal(0, 1.5, 90)
+    table = pd.DataFrame({"site": list("xyz") * 30, "hours": times})
+    with pytest.warns(rtk.Notice, match="skew") as notices:
+        rtk.summary(table, by="site")
+    assert len(notices) == 1
+    assert len(rtk.summary(table, by="site", show="cdf")) == 90
+
+
+@pytest.mark.parametrize(
+    ("distribution", "size", "least", "most"),
+    [
+        (stats.norm(3), 6, 0, 0.01),
+        (stats.norm(3), 20, 0, 0.01),
+        (stats.expon(), 1000, 0, 0.01),
+        (stats.lognorm(1.5), 10, 0.6, 1),  # Student's interval holds the mean 72% of the time
+        (stats.lognorm(1.5), 100, 0.95, 1),
+    ],
+)
+def test_how_often_a_sample_counts_as_too_skewed(distribution, size, least, most):
+    samples = np.sort(distribution.rvs((500, size), random_state=3))
+    found = [excessive_skewness(sample) for sample in samples]
+    flagged = np.array([skewness is not None for skewness in found])
+    assert least <= flagged.mean() <= most
+    assert [g for g in found if g is not None] == close(list(stats.skew(samples, axis=1)[flagged]))

@@ -1,7 +1,8 @@
 """`rtk summary`: describes the numeric columns of a table."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from rtk.core.errors import RtkError, counted, listed, notify, quoted
 from rtk.core.option_names import option_name
 from rtk.core.quantities import DEFAULT_UNIT, parse_probability
 from rtk.core.stats import describe
-from rtk.core.tables.results import Result, measures, stack_results
+from rtk.core.tables.results import Measure, Result, measures, stack_results
 from rtk.formats.records.lives import time_unit_of
 from rtk.formats.records.samples import pick_measure, sample_of, warn_of_life_data
 from rtk.formats.tables.contents import Contents, contents_of
@@ -102,17 +103,47 @@ def tabulate(
                 f"left out {counted(missing, 'cell')} with no value"
             )
 
-    def analyse(rows: Integers) -> Result:
+    skewed: list[_SkewedSample] = []
+
+    def measures_of(name: str, label: str, ordered: Floats) -> Iterator[Measure]:
+        if (skewness := describe.excessive_skewness(ordered)) is not None:
+            where = f" where {group.name} is {quoted(label)}" if group else ""
+            skewed.append(_SkewedSample(quoted(name) + where, len(ordered), skewness))
+        return describe.describe(ordered, name, confidence, shares)
+
+    def analyse(labelled: tuple[str, Integers]) -> Result:
+        label, rows = labelled
         pairs = zip(columns, samples, strict=True)
         named = ((c.name, describe.sorted_sample(values, rows)) for c, values in pairs)
         if view == "measures":
-            return measures(
-                m for name, v in named for m in describe.describe(v, name, confidence, shares)
-            )
+            return measures(m for name, v in named for m in measures_of(name, label, v))
         return stack_results([_shape(view, name, values, steps) for name, values in named])
 
-    result = analyse_groups(group, data.groups(group, good), analyse)
+    groups = [(label, (label, rows)) for label, rows in data.groups(group, good)]
+    result = analyse_groups(group, groups, analyse)
+    _warn_of_skew(skewed)
     return result if time_unit == DEFAULT_UNIT else result.in_unit(time_unit)
+
+
+class _SkewedSample(NamedTuple):
+    name: str
+    size: int
+    skewness: float
+
+
+def _warn_of_skew(samples: list[_SkewedSample]) -> None:
+    """Give one notice for all the samples whose interval of the mean is unreliable."""
+    if not samples:
+        return
+    worst = max(samples, key=lambda sample: sample.skewness**2 / sample.size)
+    others = f" The same holds for {counted(len(samples) - 1, 'other sample')}."
+    notify(
+        f"the interval of the mean of {worst.name} is unreliable, because {worst.size:,} values "
+        f"are too few for a skewness of {worst.skewness:.1f}. The true mean lies "
+        f"{'above' if worst.skewness > 0 else 'below'} such an interval too often."
+        f"{others * (len(samples) > 1)} Use the median or more data, or for times, take the mean "
+        "of a fitted distribution from 'rtk fit --show parameters'."
+    )
 
 
 def _shape(view: str, name: str, ordered: Floats, steps: int | None) -> Result:

@@ -2,7 +2,7 @@
   seq 1 100 | rtk summary --quantiles 0.9,0.99
 
 Describes each numeric column of a table: its count, its mean with a confidence interval, its
-spread, quartiles and mode.
+spread, quartiles and mode. A notice says when a sample is too skewed for that interval.
 """
 
 from rtk.cli import options as shared

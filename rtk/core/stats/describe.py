@@ -12,6 +12,10 @@ from rtk.core.tables.results import Measure, confidence
 
 MAX_BINS = 100
 CDF_POINTS = 1000
+_COCHRAN_FACTOR = 25
+_MIN_JUDGED = 5
+# A normal sample passes either of these limits in at most about 1 case in 200.
+_SKEWNESS_SCORE, _LOG_LIKELIHOOD_RATIO = 3.1, 5.0
 
 
 def sorted_sample(values: Floats, rows: Integers) -> Floats:
@@ -73,6 +77,32 @@ def describe(
     yield Measure("mode", item, value=commonest, method=method)
     for share in quantiles:
         yield Measure("quantile", item, share, quantile(ordered, share))
+
+
+def excessive_skewness(ordered: Floats) -> float | None:
+    """Return a sorted sample's skewness if that makes Student's interval of the mean unreliable.
+
+    By Cochran's rule the count must exceed 25 times the squared skewness. Small normal samples
+    often break that rule, so the sample must also be clearly skewed: by a test of its skewness, or
+    by fitting a lognormal distribution far better than a normal one.
+    """
+    count, moments = len(ordered), Moments.of(ordered)
+    if count < _MIN_JUDGED or not 0 < moments.sd < math.inf or ordered[0] == ordered[-1]:
+        return None
+    sd = moments.norm / math.sqrt(count)
+    farthest = max(ordered[-1] - moments.mean, moments.mean - ordered[0]) / sd
+    if count >= _COCHRAN_FACTOR * farthest**2:  # the skewness cannot exceed the largest score
+        return None
+    scores = (ordered - moments.mean) / sd
+    skewness = float(np.einsum("i,i,i", scores, scores, scores)) / count
+    if count >= _COCHRAN_FACTOR * skewness**2:
+        return None
+    if abs(skewness) > _SKEWNESS_SCORE * math.sqrt(6 * (count - 2) / (count + 1) / (count + 3)):
+        return skewness
+    if ordered[0] <= 0 or not (log_sd := (logs := np.log(ordered)).std()):
+        return None
+    log_ratio = count * (math.log(sd) - math.log(log_sd) - logs.mean())
+    return skewness if log_ratio > _LOG_LIKELIHOOD_RATIO else None
 
 
 def histogram(ordered: Floats, bins: int | None) -> list[Array]:

@@ -10,7 +10,7 @@ class Events(
 
     headers_ = (
         "id failures uptime repairs downtime mttf mttr availability | "
-        "log_repair_sum log_repair_squares zero_repairs open_downtime",
+        "log_repair_sum log_repair_squares zero_repairs open_downtime members",
         "id time event",
         "id start end duration",
         "from to events exposure",
@@ -19,6 +19,7 @@ class Events(
 
     log_kind = Choices("tickets", "polled")
     first_spell = Choices("keep", "drop")
+    max_causes = 12
     show = Choices(
         components="each unit's counts, for netrel and sl-sample",
         ttf="times to failure",
@@ -52,7 +53,11 @@ class ThreeState(
 ):
     """The choices and defaults of `rtk three-state`."""
 
-    headers_ = ("id capacity probability", "state dist mean sd lower upper distance")
+    headers_ = (
+        "id capacity probability",
+        "state dist mean sd lower upper distance",
+        "id share narrowing of method",
+    )
     columns_ = "exposure"
 
     show = Choices(
@@ -60,6 +65,7 @@ class ThreeState(
         draws="one column for each state",
         states="id, capacity and probability",
         normal="each state's normal approximation, and its largest distance from the draws' CDF",
+        uncertainty="the transitions, ranked by their share of the spread",
     )
 
 

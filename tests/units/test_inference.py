@@ -149,3 +149,25 @@ def test_precision_sets_the_number_of_draws():
 def test_bad_chains(lines, message):
     with pytest.raises(rtk.RtkError, match=message):
         rtk.three_state(file(TWO_STATES[0], *lines))
+
+
+def test_three_state_at_its_best_estimates():
+    """With the prior's half event, the rates are 2.5 / 1000 and 4.5 / 20."""
+    lines = "from,to,events,exposure", "up,down,2,1000", "down,up,4,20"
+    down = 0.0025 / (0.0025 + 0.225)
+    found = rtk.three_state(file(*lines), capacity="up=10,down=0", point=True)
+    assert found.value.tolist() == close([1 - down, down, 10 * (1 - down)])
+    assert found.lower.isna().all()
+    states = rtk.three_state(file(*lines), capacity="up=10,down=0", point=True, show="states")
+    assert states.probability.tolist() == close([1 - down, down])
+    with pytest.raises(rtk.RtkError):
+        rtk.three_state(file(*lines), point=True, show="draws")
+
+
+@pytest.mark.parametrize("capacity", [None, "up=1,down=0"])
+def test_three_state_attributes_its_uncertainty(capacity):
+    """The chance of being down is nearly a ratio of rates, whose variances go as 1 / events."""
+    lines = "from,to,events,exposure", "up,down,299.5,1e6", "down,up,99.5,100"
+    found = rtk.three_state(file(*lines), capacity=capacity, show="uncertainty", seed=1)
+    assert found.id.tolist() == ["down -> up", "up -> down"]
+    assert found.share.tolist() == pytest.approx([0.75, 0.25], abs=0.04)

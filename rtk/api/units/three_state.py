@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -18,10 +19,12 @@ from rtk.core.errors import OptionError, RtkError, listed
 from rtk.core.field_data.multistate import UncertainChain, normal_distances
 from rtk.core.montecarlo.intervals import z_critical
 from rtk.core.montecarlo.sampling import Sampling
-from rtk.core.montecarlo.tally import Tally, tally_rows
 from rtk.core.option_names import option_name
 from rtk.core.quantities import parse_number
-from rtk.core.tables.results import Result, measures, records
+from rtk.core.tables.results import Measure, Result, measures, records
+from rtk.core.uncertainty.attribution import attribution_table
+from rtk.core.uncertainty.draws import InputDraws
+from rtk.core.uncertainty.propagation import UncertaintySummary, drawn_chunks, propagate
 from rtk.formats.records.amounts import require_unscaled
 from rtk.formats.records.components import reject_repeats
 from rtk.formats.tables.options import TableHints
@@ -43,6 +46,7 @@ def tabulate(
     by: str | None = None,
     show: str = ThreeState.show.default,
     level: Number = Shared.level,
+    point: bool = False,
     unit: str | None = None,
     **shared: Unpack[SamplingAndReadOptions],
 ) -> Result:
@@ -57,9 +61,14 @@ def tabulate(
     }
     if view == "states" and not capacities:
         raise OptionError(f"{option_name('show', 'states')} needs {option_name('capacity')}")
-    if view == "draws" and shared.get("precision") is not None:
+    if point and view not in ("measures", "states"):
+        raise OptionError(
+            f"{option_name('show', view)} describes the uncertainty, "
+            f"which {option_name('point')} leaves out"
+        )
+    if view in ("draws", "uncertainty") and shared.get("precision") is not None:
         takes = f"takes {option_name('draws')}, not {option_name('precision')}"
-        raise OptionError(f"{option_name('show', 'draws')} {takes}")
+        raise OptionError(f"{option_name('show', view)} {takes}")
     sampling = options.parse_sampling(shared)
     interval_level = options.parse_fraction("level", level)
     read_options = options.parse_reading(shared, unit)
@@ -83,10 +92,14 @@ def tabulate(
         label, rows = labelled
         states, codes = factorize(ends[rows].ravel())
         chain = UncertainChain(states, codes[::2], codes[1::2], events[rows], exposure[rows])
-        run = _Run(
-            chain, _by_state(capacities, states), sampling.stream(next(streams)), interval_level
-        )
-        views = {"measures": run.measures, "draws": run.draws, "normal": run.normal}
+        stream = sampling.stream(next(streams))
+        run = _Run(chain, _by_state(capacities, states), stream, interval_level, point)
+        views = {
+            "measures": run.measures,
+            "draws": run.draws,
+            "normal": run.normal,
+            "uncertainty": run.uncertainty,
+        }
         return run.states(label or name) if view == "states" else views[view]()
 
     if view == "states" and group and group.name == "id":
@@ -136,49 +149,64 @@ def _by_state(capacities: dict[str, float], states: list[str]) -> Floats | None:
 
 @dataclass(frozen=True)
 class _Run:
-    """One unit's sampling, with a method for each view."""
+    """One unit's analysis, with a method for each view."""
 
     chain: UncertainChain
     capacities: Floats | None
     sampling: Sampling
     level: float
+    is_point: bool
 
-    def _chunks(self) -> Iterator[Floats]:
+    def _model(self, draws: InputDraws) -> Floats:
         """The states' probabilities, and under them the expected capacity if there is one."""
-        chunks = self.chain.draws(self.sampling)
-        if (capacities := self.capacities) is None:
-            return chunks
-        return (np.vstack([chunk, (capacities[:, None] * chunk).sum(axis=0)]) for chunk in chunks)
+        probabilities = self.chain.probabilities(draws)
+        if self.capacities is None:
+            return probabilities
+        return np.vstack([probabilities, (self.capacities[:, None] * probabilities).sum(axis=0)])
 
-    def _tallies(self) -> list[Tally]:
-        return tally_rows(self._chunks(), self.level, self.sampling)
+    def _quantity(self, index: int, draws: InputDraws) -> Floats:
+        return np.asarray(self._model(draws)[index])
+
+    def _rows(self) -> list[Measure]:
+        rows = [Measure("probability", state) for state in self.chain.states]
+        return rows if self.capacities is None else [*rows, Measure("expected_capacity")]
+
+    def _summary(self) -> UncertaintySummary:
+        count, size = len(self._rows()), self.chain.chunk_size
+        return propagate(self._model, count, self.sampling, self.level, watched=count, size=size)
+
+    def _best_estimates(self) -> Floats:
+        return self._model(InputDraws())[:, 0]
+
+    def _chunks(self, sampling: Sampling) -> Iterator[Floats]:
+        return (c.values for c in drawn_chunks(self._model, sampling, self.chain.chunk_size))
 
     def draws(self) -> Result:
-        extra = () if self.capacities is None else ("expected_capacity",)
-        return Result((*self.chain.states, *extra), map(list, self._chunks()))
+        names = tuple(row.item or row.measure for row in self._rows())
+        return Result(names, map(list, self._chunks(self.sampling)))
 
     def measures(self) -> Result:
-        tallies = self._tallies()
-        method = self.sampling.describe(tallies[0].count)
-        names = [("probability", state) for state in self.chain.states] + [
-            ("expected_capacity", "")
-        ]
+        if self.is_point:
+            pairs = zip(self._rows(), self._best_estimates().tolist(), strict=True)
+            return measures(replace(row, value=value, method="exact") for row, value in pairs)
+        summary = self._summary()
+        method = summary.describe(self.sampling)
         return measures(
-            tally.credible_measure(name, self.level, method, item=item)
-            for (name, item), tally in zip(names, tallies, strict=False)
+            summary.measure(index, row, self.level, method)
+            for index, row in enumerate(self._rows())
         )
 
     def states(self, name: str) -> Result:
         assert self.capacities is not None
-        means = [tally.mean for tally in self._tallies()[:-1]]
+        values = (self._best_estimates() if self.is_point else self._summary().value)[:-1]
         return records(
-            {"id": [name] * len(means), "capacity": self.capacities, "probability": means}
+            {"id": [name] * len(values), "capacity": self.capacities, "probability": values}
         )
 
     def normal(self) -> Result:
-        tallies = self._tallies()[: len(self.chain.states)]
-        again = self.chain.draws(replace(self.sampling, draws=tallies[0].count))
-        mean, sd = np.array([(tally.mean, tally.sd) for tally in tallies]).T
+        summary, count = self._summary(), len(self.chain.states)
+        again = self._chunks(replace(self.sampling, draws=summary.draws))
+        mean, sd = summary.value[:count], summary.sd[:count]
         half_width = z_critical(self.level) * sd
         return records(
             {
@@ -188,9 +216,21 @@ class _Run:
                 "sd": sd,
                 "lower": mean - half_width,
                 "upper": mean + half_width,
-                "distance": normal_distances(again, tallies),
+                "distance": normal_distances((chunk[:count] for chunk in again), mean, sd),
             }
         )
+
+    def uncertainty(self) -> Result:
+        """Rank the rates for the expected capacity, or else for `down` or the rarest state."""
+        states, recurrent = [state.lower() for state in self.chain.states], self.chain.recurrent
+        if self.capacities is not None:
+            index, name = len(states), "expected_capacity"
+        else:
+            rarest = int(recurrent[self._best_estimates()[recurrent].argmin()])
+            index = states.index("down") if "down" in states else rarest
+            name = f"probability of {self.chain.states[index]}"
+        model = partial(self._quantity, index)
+        return attribution_table(model, name, self.sampling, size=self.chain.chunk_size)
 
 
 three_state = returning_frame("three_state", tabulate)

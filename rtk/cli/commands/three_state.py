@@ -21,7 +21,7 @@ SECTIONS: shared.Sections = {
         shared.BY,
         shared.UNIT,
     ],
-    "Sampling": [*shared.SAMPLING, shared.PRECISION, *shared.INTERVALS],
+    "Sampling": [*shared.SAMPLING, shared.PRECISION, *shared.INTERVALS, shared.POINT],
     "Output": shared.output(ThreeState.show),
     "Input": shared.READING,
 }

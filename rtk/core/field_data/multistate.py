@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from rtk.core.arrays import Floats, Integers
-from rtk.core.distributions.base import special, standard_gamma, warn_if_gammas_underflow
+from rtk.core.distributions.base import special, warn_if_gammas_underflow
+from rtk.core.distributions.unbounded import Gamma
 from rtk.core.errors import LimitError, RtkError, listed, notify
 from rtk.core.markov.batch import MIN_SAMPLED_WEIGHT, ChainBatch
 from rtk.core.markov.linear import Solver
 from rtk.core.markov.structure import StrongComponents
-from rtk.core.montecarlo.sampling import CHUNK_SIZE, Sampling, run_chunks
-from rtk.core.montecarlo.tally import Tally
+from rtk.core.montecarlo.sampling import CHUNK_SIZE
+from rtk.core.uncertainty.draws import InputDraws
 
 MAX_STATES = 100
 _BINS = 1 << 16
@@ -53,10 +54,24 @@ class UncertainChain:
         warn_if_gammas_underflow(np.bincount(self.source, self.events).tolist())
         return np.flatnonzero(closed)
 
-    def sample(self, generator: np.random.Generator, count: int) -> Floats:
-        """State probabilities, as states by draws."""
+    @property
+    def chunk_size(self) -> int:
+        """How many draws of the chain to solve at once."""
+        return min(CHUNK_SIZE, (1 << 21) // max(len(self.recurrent), len(self.states)) ** 2)
+
+    def probabilities(self, draws: InputDraws) -> Floats:
+        """The long-run state probabilities, as states by draws."""
         seen = np.flatnonzero(self.events)
-        rates = [standard_gamma(generator, self.events[i], count) / self.exposure[i] for i in seen]
+        rates = [
+            draws.number(f"{self.states[source]} -> {self.states[target]}", Gamma(events, 1 / time))
+            for source, target, events, time in zip(
+                self.source[seen],
+                self.target[seen],
+                self.events[seen],
+                self.exposure[seen],
+                strict=True,
+            )
+        ]
         weights = np.maximum(np.transpose(rates), MIN_SAMPLED_WEIGHT)
         chains = ChainBatch(
             len(self.states), self.source[seen], self.target[seen], weights, True, Solver()
@@ -65,18 +80,13 @@ class UncertainChain:
         groups[self.recurrent] = 0
         return np.ascontiguousarray(chains.stationary(StrongComponents.grouped(groups)).T)
 
-    def draws(self, sampling: Sampling) -> Iterator[Floats]:
-        """The sampled state probabilities, a chunk at a time."""
-        size = min(CHUNK_SIZE, (1 << 21) // max(len(self.recurrent), len(self.states)) ** 2)
-        return run_chunks(self.sample, sampling, size=size)
 
-
-def normal_distances(draws: Iterator[Floats], tallies: Sequence[Tally]) -> Floats:
+def normal_distances(draws: Iterator[Floats], means: Floats, sds: Floats) -> Floats:
     """For each state, the largest gap between its draws' CDF and that of its normal curve."""
-    counts = np.zeros((len(tallies), _BINS))
+    counts = np.zeros((len(means), _BINS))
     for chunk in draws:
-        for bins, values, tally in zip(counts, chunk, tallies, strict=True):
-            ranks = special().ndtr((values - tally.mean) / (tally.sd if tally.sd > 0 else 1.0))
+        for bins, values, mean, sd in zip(counts, chunk, means, sds, strict=True):
+            ranks = special().ndtr((values - mean) / (sd if sd > 0 else 1.0))
             bins += np.bincount(np.minimum((ranks * _BINS).astype(int), _BINS - 1), minlength=_BINS)
-    gaps = np.cumsum(counts, axis=1) / tallies[0].count - np.arange(1, _BINS + 1) / _BINS
-    return np.where([tally.sd > 0 for tally in tallies], np.abs(gaps).max(axis=1), np.nan)
+    gaps = np.cumsum(counts, axis=1) / counts[0].sum() - np.arange(1, _BINS + 1) / _BINS
+    return np.where(sds > 0, np.abs(gaps).max(axis=1), np.nan)

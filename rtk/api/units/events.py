@@ -11,7 +11,7 @@ from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, ReadOptions
-from rtk.api.units import events_views, events_window
+from rtk.api.units import events_causes, events_views, events_window
 from rtk.core.arrays import Integers, Mask
 from rtk.core.errors import OptionError, RtkError, counted, listed, notify
 from rtk.core.field_data.observation import polling_gaps
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from rtk.formats.records.roster import Roster
 
 MAX_UNITS = 10_000_000
+MAX_CAUSES = 1000
 
 
 @with_interval_options
@@ -55,6 +56,9 @@ def tabulate(
     roster: "GraphInput | None" = None,
     fleet: Number | None = None,
     pool: bool = False,
+    common_causes: bool = False,
+    together: Number | None = None,
+    max_causes: Number | None = None,
     first_spell: str = Events.first_spell.default,
     dates: str | None = None,
     timezone: str | None = None,
@@ -75,6 +79,7 @@ def tabulate(
         Events.first_spell.parse(first_spell) == "keep",
         options.parse_fraction("level", level),
     )
+    _check_cause_options(view, common_causes, together=together, max_causes=max_causes)
     naming = LogOptions(
         id, start, end, duration, time, state, options.split_items(down), options.split_items(up)
     )
@@ -111,9 +116,13 @@ def tabulate(
     else:
         rows = empty_log(time_unit, dating, is_date(str(from_)) and not str(from_).isdigit())
     table.require_constants_used()
-    gap = options.parse_option("merge", merge, lambda text: parse_duration(text, time_unit))
-    if gap < 0:
-        raise OptionError(f"{option_name('merge')} cannot be negative")
+    gap = _parse_gap("merge", merge, time_unit)
+    causes = events_causes.CauseOptions(
+        None if together is None else _parse_gap("together", together, time_unit),
+        options.parse_integer(
+            "max_causes", Events.max_causes if max_causes is None else max_causes, most=MAX_CAUSES
+        ),
+    )
     table.explain(rows.clock.describe())
     window = events_window.window_of(rows, from_, to)
     table.explain(f"the window runs {events_window.period_text(rows.clock, *window)}")
@@ -122,7 +131,10 @@ def tabulate(
     events_window.warn_of_future(rows.clock, window[1])
     groups = table.groups(group, rows.good) if group else []
     are_periods = bool(group and events_window.warn_of_periods(rows, group, groups))
-    analysis = _Analysis(view, window, gap, kind, any_states and not naming.down, not are_periods)
+    keeps_states = any_states and not naming.down
+    analysis = _Analysis(
+        view, window, gap, kind, keeps_states, not are_periods, causes if common_causes else None
+    )
     selections: dict[str, Integers | Mask] = dict(groups) if group else {"": rows.good}
     for label in listing.groups if listing else ():  # a group may have had no outage
         selections.setdefault(label, np.zeros(0, int))
@@ -135,6 +147,24 @@ def tabulate(
     return analyse_groups(group, labels, analyse).in_unit(time_unit)
 
 
+def _parse_gap(name: str, value: Number, time_unit: str) -> float:
+    gap = options.parse_option(name, value, lambda text: parse_duration(text, time_unit))
+    if gap < 0:
+        raise OptionError(f"{option_name(name)} cannot be negative")
+    return gap
+
+
+def _check_cause_options(view: events_views.View, is_wanted: bool, **given: Number | None) -> None:
+    option = option_name("common_causes")
+    for name, value in given.items():
+        if value is not None and not is_wanted:
+            raise OptionError(f"{option_name(name)} needs {option}")
+    if is_wanted and view.name != "components":
+        raise OptionError(f"{option} applies only to {option_name('show', 'components')}")
+    if is_wanted and view.pool:
+        raise OptionError(f"{option} needs a row for each unit, so leave out {option_name('pool')}")
+
+
 @dataclass(frozen=True)
 class _Analysis:
     """What is done with the log of each group."""
@@ -144,7 +174,8 @@ class _Analysis:
     merge_gap: float
     log_kind: str | None
     keeps_states: bool  # or else they are reduced to up and down
-    checks_polling: bool
+    spans_window: bool  # or else the log of a group covers only a part of it
+    causes: events_causes.CauseOptions | None
 
     def of(self, log: Log) -> Result:
         """The view of a log whose ids are those of the whole fleet."""
@@ -160,10 +191,21 @@ class _Analysis:
             if self.keeps_states:
                 return self._transitions(log, changes)
             outages = outages_in(changes, self.log_kind)
-        return self.view.of(self._histories(log, outages), log.ids, log.clock)
+        histories = self._histories(log, outages)
+        if self.causes:
+            return self.causes.components(History.joined(histories), log.ids, log.clock)
+        result = self.view.of(histories, log.ids, log.clock)
+        if self.view.name == "components" and self.spans_window:
+            events_causes.warn_of_dependence(
+                outages, self._gap(log), self.window, log.ids, log.clock, is_pooled=self.view.pool
+            )
+        return result
+
+    def _gap(self, log: Log) -> float:
+        return round(self.merge_gap * log.clock.ticks) if log.clock.dated else self.merge_gap
 
     def _check_polling(self, log: Log, changes: StateLog) -> None:
-        if not self.checks_polling or self.log_kind == "tickets":
+        if not self.spans_window or self.log_kind == "tickets":
             return
         gaps = polling_gaps(changes, len(log.ids), *self.window)
         if gaps is not None and len(gaps.unit):
@@ -184,10 +226,9 @@ class _Analysis:
 
     def _histories(self, log: Log, outages: Outages) -> Iterator[History]:
         """The merged outages in the window, a batch of units at a time."""
-        is_dated, count, inside = log.clock.dated, 0, 0
-        gap = round(self.merge_gap * log.clock.ticks) if is_dated else self.merge_gap
+        count = inside = 0
         for batch in outages.batches():
-            joined = merged(batch, gap, 0.0 if is_dated else 1e-15)
+            joined = merged(batch, self._gap(log), 0.0 if log.clock.dated else 1e-15)
             history = History.within(joined, len(log.ids), *self.window)
             count, inside = count + len(joined.unit), inside + len(history.outages.unit)
             yield history

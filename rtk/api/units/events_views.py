@@ -32,7 +32,9 @@ class View:
             totals = unit_totals(batches, clock.ticks)
             if self.name == "transitions":
                 return _up_and_down(totals, clock)
-            return _components(totals.pooled() if self.pool else totals, names, clock)
+            return records(
+                component_columns(totals.pooled() if self.pool else totals, names, clock)
+            )
         history = History.joined(batches)
         match self.name:
             case "outages":
@@ -60,28 +62,27 @@ class View:
         )
 
 
-def _components(totals: Totals, names: Texts, clock: TimeScale) -> Result:
+def component_columns(totals: Totals, names: Texts, clock: TimeScale) -> dict[str, Array]:
+    """The columns of the component table."""
     failures, uptime, repairs, downtime = totals[:4]
 
     def mean(time: Array, count: Array) -> Floats:
         return np.where(count > 0, safe_ratio(time / clock.ticks, count), np.nan)
 
-    return records(
-        {
-            "id": names[: len(failures)],
-            "failures": failures,
-            "uptime": uptime / clock.ticks,
-            "repairs": repairs,
-            "downtime": downtime / clock.ticks,
-            "mttf": mean(uptime, failures),
-            "mttr": mean(downtime, repairs),
-            "availability": uptime / (uptime + downtime),
-            "log_repair_sum": totals.log_repair_sum,
-            "log_repair_squares": totals.log_repair_squares,
-            "zero_repairs": totals.zero_repairs,
-            "open_downtime": totals.open_downtime / clock.ticks,
-        }
-    )
+    return {
+        "id": names[: len(failures)],
+        "failures": failures,
+        "uptime": uptime / clock.ticks,
+        "repairs": repairs,
+        "downtime": downtime / clock.ticks,
+        "mttf": mean(uptime, failures),
+        "mttr": mean(downtime, repairs),
+        "availability": uptime / (uptime + downtime),
+        "log_repair_sum": totals.log_repair_sum,
+        "log_repair_squares": totals.log_repair_squares,
+        "zero_repairs": totals.zero_repairs,
+        "open_downtime": totals.open_downtime / clock.ticks,
+    }
 
 
 def _outages(history: History, names: Texts, clock: TimeScale) -> Result:

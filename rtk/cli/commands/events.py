@@ -8,6 +8,9 @@ dates or bare numbers, in any order.
 Outages that overlap or touch are one. An outage that began before the window adds downtime
 and its repair, but no failure. Time without an outage counts as uptime, so a gap in polling
 gets a notice. --explain shows the columns, the dates' order and zone, and the window.
+
+Units that are down together far more than chance allows get a notice too. --common-causes
+then writes rows that the system models treat as common causes of failure.
 """
 
 from rtk.cli import options as shared
@@ -51,6 +54,19 @@ SECTIONS: shared.Sections = {
         shared.BY,
         shared.UNIT,
         *shared.INTERVALS,
+    ],
+    "Common causes": [
+        flag(
+            "--common-causes",
+            "Move outages that begin together into rows of their own, with a 'members' column.",
+        ),
+        option(
+            "--together",
+            "GAP",
+            "How far apart such outages may begin. "
+            "Default: a tenth of the median outage, and at least 5min.",
+        ),
+        option("--max-causes", "N", f"The most such rows. Default: {Events.max_causes}."),
     ],
     "Dates": shared.DATES,
     "Output": shared.output(Events.show),

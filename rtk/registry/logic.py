@@ -9,7 +9,8 @@ class FaultTree(
     """The choices and defaults of `rtk fault-tree`."""
 
     headers_ = (
-        "id birnbaum criticality diagnostic raw rrw | at",
+        "id birnbaum criticality diagnostic raw rrw | at lower upper chance_first method",
+        "id share narrowing of method | at",
         "events order probability share | at",
     )
     columns_ = "dormancy dorm"
@@ -24,6 +25,7 @@ class FaultTree(
         orders="the number of minimal cut sets of each order",
         cutsets="the most probable minimal cut sets",
         importance="the importance measures of each event, most critical first",
+        uncertainty="the uncertain inputs, by their share of the spread of the probability",
     )
     max_states = 10_000_000
     cut_sets_listed = 20

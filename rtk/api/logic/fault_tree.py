@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
-from rtk.api.logic.tree_input import TreeWithData, mission_times, read_inputs
+from rtk.api.logic.tree_binding import TreeWithData
+from rtk.api.logic.tree_input import mission_times, read_inputs
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.intervals import with_interval_options
@@ -13,7 +14,7 @@ from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
 from rtk.core.errors import OptionError, RtkError, listed, notify
 from rtk.core.fault_trees.compiled_tree import CompiledTree, check_models
 from rtk.core.fault_trees.event_models import EventModel
-from rtk.core.fault_trees.quantification import Quantification
+from rtk.core.fault_trees.rankings import Rankings
 from rtk.core.fault_trees.tree import DYNAMIC, base_name
 from rtk.core.option_names import option_name
 from rtk.core.tables.results import Result
@@ -41,6 +42,7 @@ def tabulate(
     show: str = FaultTree.show.default,
     limit: Number | None = None,
     level: Number = Shared.level,
+    point: bool = False,
     unit: str | None = None,
     max_states: Number = FaultTree.max_states,
     **shared: Unpack[SamplingAndReadOptions],
@@ -49,8 +51,9 @@ def tabulate(
 
     `tree` is an Open-PSA or Galileo file, or a table with the columns id, gate and inputs. The rows
     of `components` replace the data of events by id, and `at` gives the mission times. `show`
-    selects the table: "measures", "orders", "cutsets" or "importance". If inputs are uncertain, the
-    measures come with credible intervals. The other arguments are the options of `rtk fault-tree`.
+    selects the table: "measures", "orders", "cutsets", "importance" or "uncertainty". If inputs are
+    uncertain, the measures come with credible intervals, unless `point` takes each input at its
+    best estimate. The other arguments are the options of `rtk fault-tree`.
     """
     view, method = FaultTree.show.parse(show), FaultTree.method.parse(method)
     max_rows = None if limit is None else options.parse_integer("limit", limit)
@@ -71,22 +74,20 @@ def tabulate(
     def analyse(given: TreeWithData) -> Result:
         nonlocal has_times
         top_event = given.roots[0]
-        bound, modules = given.bound(no_repair), dict[str, EventModel]()
+        bound, modules = given.bound(no_repair, point), dict[str, EventModel]()
         if any(gate.kind in DYNAMIC for gate in bound.gates.values()):
             from rtk.core.fault_trees.module_solver import ModuleSolver
 
             max_chain_states = max(max_nodes // _NODES_PER_STATE, 2)
             solver = ModuleSolver(method, times, sampling, level, max_chain_states)
             bound, modules = solver.solve(bound, top_event)
-        if modules and view != "measures":
+        if modules and view not in ("measures", "uncertainty"):
             notify(f"each dynamic module counts as one event: {listed(map(base_name, modules))}")
         compiled = CompiledTree(bound, top_event, modules, max_nodes)
         if at is not None and not compiled.is_timed:
             notify(f"no event depends on time, so {option_name('at')} has no effect")
         is_timed = compiled.is_timed or at is not None
-        analysis = Quantification(
-            compiled, np.array(times if is_timed else [math.nan]), sampling, level
-        )
+        analysis = Rankings(compiled, np.array(times if is_timed else [math.nan]), sampling, level)
         check_models(compiled.names, compiled.models, analysis.times)
         if view == "orders":
             return analysis.orders()
@@ -95,8 +96,12 @@ def tabulate(
             return analysis.cut_sets(max_rows or FaultTree.cut_sets_listed)
         if view == "importance":
             return analysis.importance(max_rows)
+        if view == "uncertainty":
+            return analysis.uncertainty(max_rows)
         if method == "sample" and not modules:
-            return analysis.sampled()
+            from rtk.core.fault_trees.static_sampling import sampled_measures
+
+            return sampled_measures(compiled, analysis.times, sampling, level)
         has_times |= analysis.has_frequency
         return analysis.measures()
 

@@ -1,71 +1,23 @@
-"""Reads a fault tree, and binds each event to its data.
-
-The data comes from the user's constants, or else from the component table, or else from the tree.
-"""
+"""Reads a fault tree with its component table, and applies the user's constants to them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from rtk.api.logic.tree_binding import TreeWithData
 from rtk.api.shared import options
 from rtk.api.shared.options import ListOption
 from rtk.core.errors import OptionError, RtkError, listed, notice_prefix, notify, quoted, suggestion
-from rtk.core.fault_trees.dependence import with_common_causes, with_dependencies
-from rtk.core.fault_trees.event_models import ComponentModel, EventModel
 from rtk.core.fault_trees.tree import BasicEvent, Tree
 from rtk.core.option_names import option_name
 from rtk.core.quantities import DEFAULT_UNIT, conversion_factor
-from rtk.core.systems.binding import Component, bind_parts
-from rtk.core.uncertainty.posteriors import Prior
+from rtk.core.systems.binding import Component
 from rtk.formats.trees.overrides import Overrides
 from rtk.formats.trees.read import ModelFile
 
 if TYPE_CHECKING:
     from rtk.formats.tables.read import TableInput
     from rtk.formats.tables.table import Column, Table
-
-
-@dataclass(frozen=True)
-class TreeWithData:
-    """One group's tree and its rows of the component table, as they were read and checked."""
-
-    tree: Tree
-    roots: list[str]  # The top event, or else every gate.
-    prior: Prior
-    rows: Sequence[Component]
-
-    def bound(self, no_repair: bool = False) -> Tree:
-        """Give each event its model, and expand the common causes and functional dependencies."""
-        rows = self.rows
-        tree = _with_component_rows(self.tree, rows)
-        events, used = dict(tree.events), tree.relevant(self.roots)
-        for name, cause in tree.causes.items():
-            if (shared := events.pop(name, None)) is not None:
-                # Members without data take their group's, and use the same sampled parameters.
-                for member in cause.members:
-                    if member in events and events[member].data is None:
-                        events[member] = replace(shared, group=shared.group or name)
-        absent = [name for name, event in events.items() if event.data is None and name in used]
-        if absent and not rows:
-            raise _undefined(tree, absent)
-        unbound = [
-            Component(name, event.data)
-            for name, event in events.items()
-            if not isinstance(event.data, EventModel) and (event.data is not None or name in used)
-        ]
-        unmatched = [row for row in rows if row.id not in events and row.id not in tree.causes]
-        parts = bind_parts(
-            unbound, self.prior, table=rows, unmatched=unmatched, advice="or to the tree"
-        )
-        for name, data in zip(parts.ids, parts.models, strict=True):
-            data = data.without_repair() if no_repair else data
-            event = events[name]
-            events[name] = replace(event, data=ComponentModel(name, data, event.group))
-        models = {name: e.data for name, e in events.items() if isinstance(e.data, EventModel)}
-        if no_repair and (kept := [n for n in models if n in used and not models[n].is_permanent]):
-            option = option_name("no_repair", True)
-            notify(f"{option} does not change formulas, such as that of {listed(kept, 3)}")
-        return with_dependencies(with_common_causes(replace(tree, events=events)))
 
 
 @dataclass(frozen=True)
@@ -126,9 +78,15 @@ def read_inputs(
         parts_by = parts.pick_groups(None if tree_by and not parts.lookup(str(by)) else by)
         all_rows = read_components(parts, time_unit, parts_by, of_events=True)
         rows = {
-            label: [row for index in indices if (row := all_rows[index]) and row.data is not None]
+            label: [
+                row
+                for i in indices
+                if (row := all_rows[i]) and (row.data is not None or row.members)
+            ]
             for label, indices in parts.groups(parts_by, parts.good_rows())
         }
+    causes = [row for group_rows in rows.values() for row in group_rows if row.members]
+    declared += [member for cause in causes for member in cause.members]
     labels = [*filter(None, trees), *(rows if parts_by else ())] or [""]
     prior_counts, group = options.parse_prior_option(prior, time_unit), parts_by or tree_by
     given, by_label = dict(overrides.unused), dict[str, TreeWithData]()
@@ -140,6 +98,7 @@ def read_inputs(
                 notify(f"{parts.source} has no row for this group")
             if tree_by or not by_label:  # otherwise the groups share one tree
                 tree = _checked(trees.get(label, trees[""]), declared, is_database=bool(file.xml))
+                tree = _with_events(tree, (cause.id for cause in causes))
                 roots = list(tree.gates) if any_top and not top else [tree.chosen_top(top)]
                 own = Overrides(given)
                 tree = own.applied(tree, time_unit)
@@ -162,15 +121,19 @@ def _names_in(tree: Tree) -> set[str]:
     return {*tree.gates, *tree.events, *tree.causes, *inputs}
 
 
+def _with_events(tree: Tree, names: Iterable[str]) -> Tree:
+    """Declare those of these names that the tree lacks, as basic events without data."""
+    new = [name for name in names if name not in tree.gates and name not in tree.events]
+    return replace(tree, events={**tree.events, **dict.fromkeys(new, BasicEvent(None))})
+
+
 def _checked(tree: Tree, declared: Sequence[str], *, is_database: bool) -> Tree:
     """Check a tree, which need not declare the events that the component table has `declared`.
 
     An Open-PSA file may hold a whole database of events, so unused ones are normal there.
     """
     inputs = {name for gate in tree.gates.values() for name in gate.inputs}
-    inputs -= {*tree.gates, *tree.events}
-    new = dict.fromkeys((name for name in declared if name in inputs), BasicEvent(None))
-    tree = replace(tree, events={**tree.events, **new})
+    tree = _with_events(tree, (name for name in declared if name in inputs))
     tree.check()
     if not is_database and (unused := tree.unused()):
         notify(f"no gate uses {listed(unused)}")
@@ -186,37 +149,6 @@ def _add_constant_columns(table: "Table", overrides: Overrides, nodes: Iterable[
     names = [name for name in overrides.unused if name in columns and name not in ids]
     table.reading = replace(table.reading, constants={n: overrides.unused.pop(n) for n in names})
     table.add_constants()
-
-
-def _with_component_rows(tree: Tree, rows: "Sequence[Component]") -> Tree:
-    """Apply rows that name a basic event, a common-cause group, or a gate to replace."""
-    gates, events, unmatched = dict(tree.gates), dict(tree.events), []
-    # A group's row comes first, so that a member's own row wins.
-    for row in sorted(rows, key=lambda row: row.id not in tree.causes):
-        if row.id in tree.causes:
-            names, group = tree.causes[row.id].members, row.group or row.id
-        elif row.id in events or row.id in gates:
-            names, group = (row.id,), row.group
-        else:
-            unmatched.append(row.id)
-            continue
-        if gates.pop(row.id, None):
-            notify(f"the gate {quoted(row.id)} has a component row, so it becomes a basic event")
-        for name in names:
-            if not (old := events.get(name, BasicEvent(None))).is_overridden:
-                dormancy = old.dormancy if row.dormancy is None else row.dormancy
-                events[name] = replace(old, data=row.data, group=group, dormancy=dormancy)
-    if unmatched:
-        notify(f"these ids of the component table match no event: {listed(unmatched)}")
-    return replace(tree, gates=gates, events=events)
-
-
-def _undefined(tree: Tree, absent: list[str]) -> RtkError:
-    # In Open-PSA a misspelt basic event is a new one, and leaves the right one unused.
-    hint = suggestion(absent[0], tree.unused(), 0.7)
-    hint = hint or f" Give it in the tree, or with {option_name('components')}."
-    place = tree.events[absent[0]].place
-    return RtkError(f"{place}: the probability of {listed(absent)} is not defined.{hint}")
 
 
 def mission_times(at: ListOption | None, unit: str) -> list[float]:

@@ -32,6 +32,7 @@ SECTIONS: shared.Sections = {
         *shared.WORKERS,
         shared.PRECISION,
         *shared.INTERVALS,
+        shared.POINT,
         option(
             "--max-states",
             "N",
@@ -41,7 +42,7 @@ SECTIONS: shared.Sections = {
     ],
     "Output": [
         *shared.output(FaultTree.show),
-        option("--limit", "N", "How many events or cut sets to list.", default=_LISTED),
+        option("--limit", "N", "How many events, inputs or cut sets to list.", default=_LISTED),
     ],
     "Input": shared.PARSING,
 }

@@ -9,11 +9,18 @@ from rtk.core.arrays import Floats
 from rtk.core.errors import RtkError, notify, quoted
 from rtk.core.fault_trees.circuit import circuit_of
 from rtk.core.fault_trees.event_models import EventModel, ParameterDraws
+from rtk.core.fault_trees.means import (
+    conditional_states,
+    is_linear,
+    shares_parameters,
+    uncertain_inputs,
+)
 from rtk.core.fault_trees.tree import Tree, base_name, reachable
 from rtk.core.systems.diagrams.decision import diagram_of
 from rtk.core.systems.diagrams.diagram import Diagram
-from rtk.core.systems.diagrams.evaluate import Evaluator
+from rtk.core.systems.diagrams.evaluate import Evaluator, with_exact_complement
 from rtk.core.systems.diagrams.simplify import simplified
+from rtk.core.uncertainty.draws import InputDraws
 
 _CELLS_AT_ONCE = 1 << 22
 
@@ -33,9 +40,7 @@ class CompiledTree:
         self.circuit, self.root = simplified(*circuit_of(tree, top, list(leaves)))
         self.max_nodes = max_nodes
         # The sampling error of a simulated module does not count as an uncertain input.
-        self.uncertain_inputs = [
-            model for model in self.models if model.is_uncertain and not model.runs
-        ]
+        self.has_uncertain_inputs = bool(uncertain_inputs(self.models))
         self.is_timed = any(model.is_timed for model in self.models)
 
     @cached_property
@@ -51,6 +56,24 @@ class CompiledTree:
     def is_coherent(self) -> bool:
         """Whether the form of the circuit ensures that no failure can undo the top event."""
         return self.circuit.is_coherent(self.root)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether `mean_top_states` is the mean over the uncertain inputs."""
+        return is_linear(self.models)
+
+    def footprint(self, times: int) -> int:
+        """Return how many numbers one draw needs while it is evaluated at this many times."""
+        return times * len(self.models) + sum(model.footprint for model in self.models)
+
+    def mean_top_states(self, times: Floats) -> Floats:
+        """Return the states of the top event from the leaves' means, as 3 by times."""
+        models = [self.models[part] for part in self._evaluator.parts]
+        if not (self.has_uncertain_inputs and any(map(shares_parameters, models))):
+            return self.top_states(ParameterDraws(), times)[:, :, 0]
+        rules = (conditional_states(models, time) for time in times.tolist())
+        means = (self._evaluator(_clipped(states)) @ weights for states, weights in rules)
+        return np.array([with_exact_complement(state) for state in means]).T
 
     def states(self, draws: ParameterDraws, times: Floats) -> Floats:
         """Return the states of the leaves, as 3 (see `State`) by leaves by times by draws."""
@@ -93,7 +116,7 @@ def check_models(names: Sequence[str], models: Sequence[EventModel], times: Floa
             raise RtkError(f"the probability of {labels[model]} is {bad[0]:.6g}, not from 0 to 1")
     if not (uncertain := [model for model in labels if model.is_uncertain]):
         return
-    trial = ParameterDraws(uncertain, np.random.default_rng(0), 2000)
+    trial = ParameterDraws(uncertain, InputDraws(np.random.default_rng(0), 2000))
     for model, down in zip(uncertain, trial.states(uncertain, times[-1:])[1], strict=True):
         if np.isnan(down).any():
             raise RtkError(f"the probability of {labels[model]} is undefined in some draws")

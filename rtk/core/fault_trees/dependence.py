@@ -106,10 +106,11 @@ def _factor(model: str, size: int, level: int, *factors: Value) -> Value:
 def with_dependencies(tree: Tree) -> Tree:
     """Replace each dependent event by an OR gate over its independent failure and its triggers.
 
-    Dependencies never fail themselves, so they are also removed from the inputs of other gates.
+    A common cause is a trigger of its members. Dependencies never fail themselves, so they are also
+    removed from the inputs of other gates.
     """
     links = {name: gate for name, gate in tree.gates.items() if gate.kind in LINKS}
-    if not links:
+    if not links and not tree.members:
         return tree
     gates, events, triggers = {}, dict(tree.events), defaultdict(list)
     for name, gate in tree.gates.items():
@@ -127,6 +128,9 @@ def with_dependencies(tree: Tree) -> Tree:
             gates[trigger] = Gate("and", (inputs[0], effect), gate.place)
         for dependent in inputs[1:]:
             triggers[dependent].append(trigger)
+    for cause, members in tree.members.items():
+        for member in members:
+            triggers[member].append(cause)
     for name, trigger_names in triggers.items():
         independent = f"{name}{GENERATED}alone"
         if name in events:
@@ -135,7 +139,7 @@ def with_dependencies(tree: Tree) -> Tree:
             place, gates[independent] = gates[name].place, gates[name]
         gates[name] = Gate("forced", (independent, *trigger_names), place)
     _unroll(gates, list(triggers))
-    return replace(tree, gates=gates, events=events)
+    return replace(tree, gates=gates, events=events, members={})
 
 
 def _unroll(gates: dict[str, Gate], dependents: Sequence[str]) -> None:

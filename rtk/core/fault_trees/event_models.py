@@ -4,23 +4,19 @@ A model's value broadcasts to a matrix of times by draws. Models are compared by
 uncertain model that is used in several places is sampled only once.
 """
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.random import Generator
 
 from rtk.core.arrays import Floats
 from rtk.core.distributions.base import Distribution, cdf_and_sf_from_hazard, log_probability
-from rtk.core.errors import RtkError, quoted
+from rtk.core.distributions.uncertain import UncertainDistribution
 from rtk.core.numerics.topological import topological_order
-from rtk.core.systems.components import (
-    Life,
-    PartModel,
-    PartState,
-)
+from rtk.core.systems.components import Life, PartModel, PartState
 from rtk.core.systems.parts import Parts
 from rtk.core.uncertainty.draws import InputDraws, ParameterSampler
 
@@ -59,9 +55,15 @@ class EventModel:
         """Return the mean time to failure in each draw. Only a Markov chain provides this."""
         raise NotImplementedError
 
-    def life(self) -> tuple[Distribution, "EventModel | None"]:
-        """Return a life that is not exponential, and the factor on its hazard if there is one."""
+    def failures_by(self, times: Floats) -> Floats:
+        """Count the runs that had failed by each time. Only a simulated module provides this."""
         raise NotImplementedError
+
+    def at_best_estimate(self, *inputs: "EventModel") -> "EventModel":
+        """Return the model without its uncertainty, given its inputs without theirs."""
+        certain = copy.copy(self)
+        certain.inputs, certain.is_uncertain = inputs, False
+        return certain
 
 
 def number_of(value: Value) -> Value:
@@ -111,11 +113,55 @@ class FormulaModel(EventModel):
         return self.apply(*map(number_of, values))
 
 
-class Deviate(EventModel):
-    """An uncertain parameter.
+class ExponentialLife(EventModel):
+    """An exponential life, whose failure rate is the value of another model."""
 
-    `draw` takes a generator, a count and the values of the inputs. When nothing is being sampled,
-    the deviate stands for its `mean`.
+    def __init__(self, rate: EventModel) -> None:
+        super().__init__(rate)
+        self.is_timed = self.is_permanent = True
+
+    def value(self, draws: "ParameterDraws", times: Floats, *values: Value) -> Value:
+        return PartState(*cdf_and_sf_from_hazard(self.rate(draws) * times)[::-1])
+
+    def rate(self, draws: "ParameterDraws") -> Value:
+        return np.maximum(draws.constant(self.inputs[0]), 0.0)
+
+
+class InputModel(EventModel):
+    """An input of the tree that may be uncertain. The user knows it by its `name`."""
+
+    name = ""
+    group = ""  # Inputs in the same group use the same sampled parameters.
+
+    @property
+    def is_estimate(self) -> bool:
+        """Whether all its uncertainty is that of a fit, or of another model's result."""
+        return False
+
+
+class UncertainNumber(InputModel):
+    """A number that has a distribution."""
+
+    def __init__(self, name: str, distribution: Distribution) -> None:
+        super().__init__()
+        self.name, self.distribution, self.is_uncertain = name, distribution, True
+
+    @property
+    def is_estimate(self) -> bool:
+        return self.distribution.is_estimate
+
+    def value(self, draws: "ParameterDraws", times: Floats, *values: Value) -> Value:
+        return draws.sampler(self.name)(self.distribution)
+
+    def at_best_estimate(self, *inputs: EventModel) -> EventModel:
+        return ConstantModel(self.distribution.best_estimate())
+
+
+class Deviate(InputModel):
+    """A random deviate of the Open-PSA format, whose arguments are other models.
+
+    `draw` takes a sampler and the values of the arguments. `mean` takes only those values, and
+    gives the format's point value.
     """
 
     def __init__(
@@ -126,12 +172,15 @@ class Deviate(EventModel):
 
     def value(self, draws: "ParameterDraws", times: Floats, *values: Value) -> Value:
         numbers = map(number_of, values)
-        if draws.generator is None:
+        if not draws.is_random:
             return self.mean(*numbers)
-        return self.draw(draws.generator, draws.count, *numbers)
+        return self.draw(draws.sampler(self.name), *numbers)
+
+    def at_best_estimate(self, *inputs: EventModel) -> EventModel:
+        return FormulaModel(self.mean, *inputs)
 
 
-class ComponentModel(EventModel):
+class ComponentModel(InputModel):
     """The model of an event that is described by a row of the component table."""
 
     needs_check = False
@@ -144,16 +193,18 @@ class ComponentModel(EventModel):
         self.is_permanent = not data.alternates
 
     @cached_property
+    def is_estimate(self) -> bool:
+        trial = InputDraws(np.random.default_rng(0))
+        _sample_part(self.data, trial.sampler(self.name))
+        return not trial.has_distributions
+
+    @cached_property
     def _mean(self) -> PartState:
         return self.data.mean(math.nan)
 
-    def sample(self, draw: ParameterSampler) -> Value:
-        """Sample the failure rate if the model depends on time, and otherwise the state."""
-        return self.data.rates(draw)[0] if self.is_timed else self.data.sample(draw, math.nan)
-
     def value(self, draws: "ParameterDraws", times: Floats, *values: Value) -> Value:
         if isinstance(self.data, Life):
-            return PartState(*self.data.ttf.cdf_and_sf(times)[::-1])
+            return PartState(*self.life(draws).cdf_and_sf(times)[::-1])
         if self not in draws.drawn:
             if not self.is_timed:
                 return self._mean
@@ -164,13 +215,31 @@ class ComponentModel(EventModel):
     def rate(self, draws: "ParameterDraws") -> Value | None:
         if not (self.is_timed and self.data.has_rates):
             return None
-        if self in draws.drawn:
-            return draws.drawn[self]
-        return self.data.rates(InputDraws().sampler(self.name))[0]
+        if self not in draws.drawn:
+            return self.data.at_best_estimate().rates(draws.sampler(self.name))[0]
+        drawn = draws.drawn[self]
+        return 1 / drawn.expectation() if isinstance(drawn, Distribution) else drawn
 
-    def life(self) -> tuple[Distribution, EventModel | None]:
+    def life(self, draws: "ParameterDraws") -> Distribution:
+        """Return the time to failure of a part that is given by one, with its drawn parameters."""
         assert isinstance(self.data, Life)
-        return self.data.ttf, None
+        life: Distribution = draws.drawn.get(self, self.data.ttf)
+        return life
+
+    def at_best_estimate(self, *inputs: EventModel) -> EventModel:
+        return ComponentModel(self.name, self.data.at_best_estimate(), self.group)
+
+
+def _sample_part(data: PartModel, draw: ParameterSampler, at: float | None = None) -> Value:
+    """Sample a part's life, or else its failure rate if it depends on time, or else its state."""
+    if isinstance(data, Life) and isinstance(data.ttf, UncertainDistribution):
+        life = draw.parameters(data.ttf)
+        if at is not None:
+            draw.summarise(life.cdf_and_sf(np.array(at))[0])
+        return life
+    drawn = data.rates(draw)[0] if data.is_time_dependent else data.sample(draw, math.nan)
+    draw.summarise(number_of(drawn))
+    return drawn
 
 
 class CommonCauseShare(EventModel):
@@ -200,14 +269,11 @@ class CommonCauseShare(EventModel):
             return None
         return draws.constant(self.inputs[0]) * sum(rates) / len(rates)
 
-    def life(self) -> tuple[Distribution, EventModel | None]:
-        parts = [member for member in self.inputs[1:] if isinstance(member, ComponentModel)]
-        if not self.of_hazard or len({part.data for part in parts}) > 1:
-            raise RtkError(
-                f"under a dynamic gate, the common-cause group of {quoted(parts[0].name)} needs "
-                "members whose lives are all exponential or all the same"
-            )
-        return parts[0].life()[0], self.inputs[0]
+
+def parts_of(components: Sequence[ComponentModel]) -> Parts:
+    """Return these events as the parts of a system."""
+    names, groups = [model.name for model in components], [model.group for model in components]
+    return Parts(names, names, [model.data for model in components], groups)
 
 
 def with_inputs(models: Iterable[EventModel]) -> list[EventModel]:
@@ -215,27 +281,47 @@ def with_inputs(models: Iterable[EventModel]) -> list[EventModel]:
     return topological_order(models, lambda model: model.inputs)
 
 
-class ParameterDraws:
-    """`count` draws of every uncertain parameter of some models, at which to evaluate them.
+def at_best_estimates(models: Iterable[EventModel]) -> dict[EventModel, EventModel]:
+    """Map each of these models to one that takes its uncertain inputs at their best estimates."""
+    best: dict[EventModel, EventModel] = {}
+    for model in with_inputs(models):
+        inputs = (best[child] for child in model.inputs)
+        best[model] = model.at_best_estimate(*inputs) if model.is_uncertain else model
+    return best
 
-    Without a generator there is one draw, in which each parameter has its mean.
+
+class ParameterDraws:
+    """The values of some models in each draw of their uncertain `inputs`.
+
+    Without `inputs` there is one draw, in which each component has its mean state and each other
+    number its best estimate. A simulated module with uncertain inputs makes `runs` runs for each
+    draw. `only_at` says that lives matter only through their probability at that time.
     """
 
     def __init__(
-        self, models: Sequence[EventModel] = (), generator: Generator | None = None, count: int = 1
+        self,
+        models: Sequence[EventModel] = (),
+        inputs: InputDraws | None = None,
+        *,
+        runs: int = 1,
+        only_at: float | None = None,
     ) -> None:
-        self.generator, self.count = generator, count
+        self.inputs, self.runs = inputs or InputDraws(), runs
+        self.count, self.is_random = self.inputs.count, self.inputs.generator is not None
         self.drawn: dict[EventModel, Value] = {}
         self._constants: dict[EventModel, Value] = {}
-        if generator is not None:
+        self._samplers: dict[str, ParameterSampler] = {}
+        if self.is_random:
             leaves = [model for model in with_inputs(models) if isinstance(model, ComponentModel)]
-            by_data = {leaf.data: leaf for leaf in leaves}
-            names, groups = [leaf.name for leaf in leaves], [leaf.group for leaf in leaves]
-            parts = Parts(names, names, [leaf.data for leaf in leaves], groups)
-            samples = parts.sample_jointly(
-                InputDraws(generator, count), lambda data, draw: by_data[data].sample(draw)
-            )
+            sample = partial(_sample_part, at=only_at)
+            samples = parts_of(leaves).sample_jointly(self.inputs, sample)
             self.drawn = {leaves[index]: value for index, value in samples}
+
+    def sampler(self, name: str) -> ParameterSampler:
+        """Return the sampler of an input. All the deviates in one definition are one input."""
+        if name not in self._samplers:
+            self._samplers[name] = self.inputs.sampler(name)
+        return self._samplers[name]
 
     def values(self, models: Sequence[EventModel], times: Floats) -> list[Value]:
         """Evaluate the models at these times. Values that do not depend on time are cached."""

@@ -7,11 +7,13 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from rtk.core.distributions.base import cdf_and_sf_from_hazard
+from rtk.core.distributions.bounded import Beta, Uniform
+from rtk.core.distributions.unbounded import Gamma, Normal
 from rtk.core.fault_trees.event_models import Deviate, EventModel, FormulaModel, Value
 from rtk.core.systems.components import PartState
+from rtk.core.uncertainty.draws import ParameterSampler
 
 _ANY_ARITY = range(1, 1 << 30)
 
@@ -83,9 +85,30 @@ def _lognormal_mean(*values: Value) -> Value:
     return values[0] if len(values) == 3 else np.exp(values[0] + values[1] ** 2 / 2)
 
 
-def _histogram(generator: Generator, count: int, *values: Value) -> Value:
+# The deviates shift and scale a standard distribution, since the format allows a spread of 0.
+def _uniform(draw: ParameterSampler, low: Value, high: Value) -> Value:
+    return low + (high - low) * draw(Uniform(0.0, 1.0))
+
+
+def _normal(draw: ParameterSampler, mean: Value, sd: Value) -> Value:
+    return mean + sd * draw(Normal(0.0, 1.0))
+
+
+def _lognormal(draw: ParameterSampler, *values: Value) -> Value:
+    return np.exp(_normal(draw, *_mu_and_sigma(*values)))
+
+
+def _gamma(draw: ParameterSampler, shape: Value, scale: Value) -> Value:
+    return scale * draw(Gamma(shape, 1.0))
+
+
+def _beta(draw: ParameterSampler, alpha: Value, beta: Value) -> Value:
+    return draw(Beta(alpha, beta))
+
+
+def _histogram(draw: ParameterSampler, *values: Value) -> Value:
     """Sample a histogram, given its lowest bound and then each bin's upper bound and value."""
-    point = generator.uniform(values[0], values[-2], count)
+    point = _uniform(draw, values[0], values[-2])
     return np.select([point <= bound for bound in values[1::2]], values[2::2], values[-1])
 
 
@@ -116,11 +139,7 @@ def _folded(name: str) -> Callable[..., EventModel]:
     return _formula(lambda *values: 1.0 * functools.reduce(function, values))
 
 
-def _deviate(name: str, mean: Callable[..., Value]) -> Callable[..., EventModel]:
-    def draw(generator: Generator, count: int, *values: Value) -> Value:
-        parameters = _mu_and_sigma(*values) if name == "lognormal" else values
-        return getattr(generator, name)(*parameters, count)
-
+def _deviate(draw: Callable[..., Value], mean: Callable[..., Value]) -> Callable[..., EventModel]:
     return functools.partial(Deviate, draw, mean)
 
 
@@ -175,26 +194,26 @@ BUILTINS: dict[str, Builtin] = {
         "a period above 0, and no negative argument",
     ),
     "uniform-deviate": Builtin(
-        (2,), _deviate("uniform", lambda a, b: (a + b) / 2), np.less_equal, "increasing bounds"
+        (2,), _deviate(_uniform, lambda a, b: (a + b) / 2), np.less_equal, "increasing bounds"
     ),
     "normal-deviate": Builtin(
-        (2,), _deviate("normal", lambda mean, _: mean), lambda _, sd: sd >= 0, "an sd of 0 or more"
+        (2,), _deviate(_normal, lambda mean, _: mean), lambda _, sd: sd >= 0, "an sd of 0 or more"
     ),
     "lognormal-deviate": Builtin(
         (2, 3),
-        _deviate("lognormal", _lognormal_mean),
+        _deviate(_lognormal, _lognormal_mean),
         _is_lognormal,
         "a mean above 0, an error factor of 1 or more, and a level between 0.5 and 1",
     ),
     "gamma-deviate": Builtin(
-        (2,), _deviate("gamma", np.multiply), _all_positive, "arguments above 0"
+        (2,), _deviate(_gamma, np.multiply), _all_positive, "arguments above 0"
     ),
     "beta-deviate": Builtin(
-        (2,), _deviate("beta", lambda a, b: a / (a + b)), _all_positive, "shapes above 0"
+        (2,), _deviate(_beta, lambda a, b: a / (a + b)), _all_positive, "shapes above 0"
     ),
     "histogram": Builtin(
         _ANY_ARITY[2::2],
-        functools.partial(Deviate, _histogram, _histogram_mean),
+        _deviate(_histogram, _histogram_mean),
         lambda *args: (np.diff([args[0], *args[1::2]]) > 0).all(),
         "increasing bounds",
     ),

@@ -87,8 +87,6 @@ class ModuleSolver:
 
     def _simulate(self, module: SimulatedModule, sampling: Sampling) -> SimulatedModule:
         name, is_tied = quoted(module.dynamics.name), False
-        if any(model.is_uncertain for model in module.models):
-            notify(f"each run of {name} samples its inputs, so the interval omits their spread")
         z, last = z_critical(self.level), np.array([max(self.times)])
 
         def is_precise(precision: float) -> bool:

@@ -67,6 +67,7 @@ class BasicEvent:
     group: str = ""  # Events in the same group use the same sampled parameters.
     dormancy: float | None = None  # Its relative rate of ageing while it waits as a spare.
     is_overridden: bool = False  # The user set its probability, which no component table replaces.
+    population: str = ""  # Its `class`, within which field counts inform each other.
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,8 @@ class Tree:
     events: Mapping[str, BasicEvent]
     causes: Mapping[str, CommonCause] = field(default_factory=dict)
     top: str | None = None
+    # For each event that is a common cause, the nodes that are down whenever it is.
+    members: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def inputs(self, name: str) -> Sequence[str]:
         """Return the inputs of a gate. A basic event has none."""
@@ -116,6 +119,7 @@ class Tree:
         known = self.gates.keys() | self.events.keys()
         uses = [(name, gate.place, gate.inputs) for name, gate in self.gates.items()]
         uses += [(name, cause.place, cause.members) for name, cause in self.causes.items()]
+        uses += [(name, self.events[name].place, names) for name, names in self.members.items()]
         for name, place, inputs in uses:
             if group := next((child for child in inputs if child in self.causes), None):
                 raise RtkError(
@@ -133,7 +137,7 @@ class Tree:
     def unused(self) -> list[str]:
         """List the basic events that are the input of no gate."""
         used = {child for gate in self.gates.values() for child in gate.inputs}
-        used.update(self.causes)
+        used.update(self.causes, self.members)
         return [name for name in self.events if name not in used and name != self.top]
 
     def relevant(self, roots: Iterable[str]) -> set[str]:
@@ -149,7 +153,8 @@ class Tree:
         while joining := [link for link in links if not relevant.isdisjoint(link)]:
             links = [link for link in links if relevant.isdisjoint(link)]
             relevant.update(*joining)
-        return relevant
+        causes = {name for name, names in self.members.items() if not relevant.isdisjoint(names)}
+        return relevant if causes <= relevant else self.relevant(relevant | causes)
 
     def chosen_top(self, wanted: str | None) -> str:
         """Return the top event: the one wanted, the file's, or else the only unused gate."""
@@ -178,6 +183,11 @@ class Tree:
 def base_name(name: str) -> str:
     """Return the name to show to the user. For a generated node, that is the name of its origin."""
     return name.partition(GENERATED)[0]
+
+
+def factor_name(group: str, index: int) -> str:
+    """Return the name under which a factor of a common-cause group is an uncertain input."""
+    return f"{group} (factor {index + 1})"
 
 
 def reachable(starts: Iterable[str], neighbours: Callable[[str], Iterable[str]]) -> set[str]:

@@ -16,7 +16,7 @@ from rtk.core.fault_trees.event_models import (
     number_of,
 )
 from rtk.core.fault_trees.formulas import BUILTINS
-from rtk.core.fault_trees.tree import GENERATED, BasicEvent, CommonCause, Gate, Tree
+from rtk.core.fault_trees.tree import GENERATED, BasicEvent, CommonCause, Gate, Tree, factor_name
 from rtk.core.numerics.topological import topological_order
 from rtk.core.quantities import complement, conversion_factor, parse_count, parse_number
 from rtk.core.systems.components import PartState
@@ -100,7 +100,7 @@ class _MefReader:
                 if _content(element):
                     self._formula(name, self._child(element), path)
             else:
-                model = self._model(self._child(element), path) if _content(element) else None
+                model = self._model(name, self._child(element), path) if _content(element) else None
                 events[name] = BasicEvent(model, place)
         for group in self._groups:
             cause, model = self._common_cause(group)
@@ -216,7 +216,7 @@ class _MefReader:
 
         for name in topological_order([p.name for p in self._parameters.values()], used, cycle):
             element, path = self._parameters[name].element, self._parameters[name].path
-            model = self._overrides.number(name) or self._model(self._child(element), path)
+            model = self._overrides.number(name) or self._model(name, self._child(element), path)
             if (unit := element.attributes.get("unit")) in _UNITS:
                 notify(
                     f"{self._place(element)}: {quoted(name)} is in {unit}, and is used as "
@@ -224,8 +224,8 @@ class _MefReader:
                 )
             self._values[name] = model
 
-    def _model(self, element: Element, path: tuple[str, ...]) -> EventModel:
-        """Read a numerical expression."""
+    def _model(self, name: str, element: Element, path: tuple[str, ...]) -> EventModel:
+        """Read a numerical expression. `name` is that of its definition, and so of its deviates."""
         tag = element.tag
         if tag in ("float", "int"):
             return self._number(element)
@@ -242,7 +242,7 @@ class _MefReader:
             is_pair = child.tag == {"switch": "case", "histogram": "bin"}.get(tag)
             if is_pair and len(child.children) != 2:
                 self._refuse(child, f"<{child.tag}> must hold two expressions")
-            inputs += [self._model(x, path) for x in (child.children if is_pair else [child])]
+            inputs += [self._model(name, x, path) for x in (child.children if is_pair else [child])]
         if len(inputs) not in builtin.arities:
             self._refuse(element, f"<{tag}> cannot take {counted(len(inputs), 'argument')}")
         if builtin.requirement:
@@ -250,8 +250,10 @@ class _MefReader:
             if not builtin.is_valid(*(np.ravel(number_of(value))[0] for value in values)):
                 self._refuse(element, f"<{tag}> needs {builtin.requirement}")
         model = builtin.make(*inputs)
-        if model.is_timed and isinstance(model, Deviate):
-            self._refuse(element, f"the arguments of <{tag}> cannot depend on time")
+        if isinstance(model, Deviate):
+            if model.is_timed:
+                self._refuse(element, f"the arguments of <{tag}> cannot depend on time")
+            model.name = name
         return model
 
     def _number(self, element: Element) -> EventModel:
@@ -283,9 +285,11 @@ class _MefReader:
             level = lowest if model == "beta" else level
             if level in factors:
                 self._refuse(factor, f"level {level} has a factor already")
-            factors[level] = self._model(self._child(factor), path)
+            factors[level] = self._model(
+                factor_name(group.name, len(factors)), self._child(factor), path
+            )
         if sorted(factors) != list(range(lowest, lowest + len(factors))):
             self._refuse(element, f"the levels of {quoted(group.name)} must count up from {lowest}")
         ordered = tuple(model for _, model in sorted(factors.items()))
         cause = CommonCause(model, tuple(members), ordered, self._place(element))
-        return cause, self._model(self._child(given[0]), path)
+        return cause, self._model(group.name, self._child(given[0]), path)

@@ -7,17 +7,17 @@ from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed
 from rtk.core.distributions.text import has_rate_unit, parse_distribution
 from rtk.core.errors import OptionError, RtkError, notify, quoted
-from rtk.core.fault_trees.event_models import ConstantModel, Deviate, EventModel
+from rtk.core.fault_trees.event_models import ConstantModel, EventModel, UncertainNumber
 from rtk.core.fault_trees.tree import BasicEvent, Gate, Tree
 from rtk.core.option_names import option_name
 from rtk.core.systems.components import MeanTimes, model_of_rate, parse_probability_model
 
 
-def model_from(value: Distribution) -> EventModel:
+def model_from(name: str, value: Distribution) -> EventModel:
     """Return the model of a number or an uncertain parameter."""
     if isinstance(value, Fixed):
         return ConstantModel(value.value)
-    return Deviate(value.sample, value.expectation)
+    return UncertainNumber(name, value)
 
 
 def _parse_rate(text: str, unit: str) -> Distribution:
@@ -49,8 +49,8 @@ class Overrides:
             return ConstantModel(text.lower() == "true")
         try:
             if has_rate_unit(text):
-                return model_from(_parse_rate(text, "h"))
-            return model_from(parse_distribution(text, None if text.endswith("%") else "h"))
+                return model_from(name, _parse_rate(text, "h"))
+            return model_from(name, parse_distribution(text, None if text.endswith("%") else "h"))
         except RtkError as error:
             raise OptionError(f"{option_name('constants')} {name}: {error}") from None
 

@@ -10,13 +10,14 @@ import orjson
 
 from rtk.core.errors import RtkError, notify, quoted
 from rtk.core.fault_trees.dependence import MODELS
-from rtk.core.fault_trees.tree import BasicEvent, CommonCause, Gate, Tree
+from rtk.core.fault_trees.tree import BasicEvent, CommonCause, Gate, Tree, factor_name
 from rtk.core.names import LISTED_NAME
 from rtk.core.patterns import lazy_pattern
 from rtk.core.systems.components import Life, UncertainLife
 from rtk.formats.records.components import (
     COLUMNS,
     ID_NAMES,
+    classes_of,
     dormancies_of,
     groups_of,
     read_data,
@@ -34,7 +35,7 @@ from rtk.formats.trees.overrides import model_from
 Node = TypeVar("Node")
 
 IDS = (*ID_NAMES[:1], "event", *ID_NAMES[1:])
-_TREE_COLUMNS = ("gate", "inputs", "probability", "rate", "dormancy", "group")
+_TREE_COLUMNS = ("gate", "inputs", "probability", "rate", "dormancy", "group", "members")
 EXPECTING = TableHints([*IDS, *_TREE_COLUMNS, *COLUMNS], sparse=True)
 _BASIC = ("", "basic", "event", "basic event", "basic-event", "undeveloped", *MISSING_WORDS)
 _CAUSE = lazy_pattern(rf"(?i)({'|'.join(MODELS)})(?:[- ]factor)?\s*\((.*)\)")
@@ -58,6 +59,12 @@ def read_tree_table(table: Table, unit: str, by: Column | None = None) -> dict[s
     dormancies = dormancies_of(table)
     gate_cells = zip(table.texts(kinds), table.texts(listing), strict=True)
     event_data, groups = read_data(table, unit, of_events=True), groups_of(table)
+    classes, members = classes_of(table), dict[int, tuple[str, ...]]()
+    if members_column := table.find("members"):
+        table.allow_empty(members_column)
+        cells, names = table.texts(members_column), set(ids)
+        for row in np.flatnonzero(table.has_value(members_column)).tolist():
+            members[row] = tuple(dict.fromkeys(_names(cells[row], names)))
     probability = table.find("probability")
     has_probability = table.has_value(probability) if probability else np.zeros(len(ids), bool)
     known, errors = set(ids), dict[int, str]()
@@ -66,8 +73,11 @@ def read_tree_table(table: Table, unit: str, by: Column | None = None) -> dict[s
         name, data = ids[row], event_data[row]
         place, inputs = f"{table.source}, {table.location(row)}", _names(cell, known)
         try:
+            if row in members and kind.lower() not in _BASIC:
+                raise RtkError(f"{quoted(name)} has members, which only a basic event can have")
             if cause := _CAUSE.fullmatch(kind):
-                factors = tuple(model_from(parse_share(text)) for text in _factors(cause[2]))
+                shares = enumerate(map(parse_share, _factors(cause[2])))
+                factors = tuple(model_from(factor_name(name, i), share) for i, share in shares)
                 causes[row] = CommonCause(cause[1].lower(), tuple(inputs), factors, place, True)
             elif kind.lower() not in _BASIC:
                 gates[row] = gate_from(kind, inputs, place)
@@ -76,7 +86,9 @@ def read_tree_table(table: Table, unit: str, by: Column | None = None) -> dict[s
                 continue
             elif inputs:
                 raise RtkError(f"{quoted(name)} has inputs, but no gate type")
-            events[row] = BasicEvent(data, place, groups[row], dormancies[row])
+            events[row] = BasicEvent(
+                data, place, groups[row], dormancies[row], population=classes[row]
+            )
             if isinstance(data, Life | UncertainLife) and has_probability[row]:
                 notify(f"{place}: {quoted(name)} has a life, so its probability is not used")
         except RtkError as error:
@@ -91,7 +103,8 @@ def read_tree_table(table: Table, unit: str, by: Column | None = None) -> dict[s
         rows_of.setdefault(scopes[row], {})[ids[row]] = row
 
     def tree(rows: dict[str, int]) -> Tree:
-        return Tree(table.source, _named(gates, rows), _named(events, rows), _named(causes, rows))
+        nodes = _named(gates, rows), _named(events, rows), _named(causes, rows)
+        return Tree(table.source, *nodes, members=_named(members, rows))
 
     return {label: tree(rows_of[""] | rows) for label, rows in rows_of.items()}
 

@@ -98,9 +98,10 @@ INTERVALS = [
 POINT = flag("--point", "Take every uncertain input at its best estimate, without its uncertainty.")
 PRIOR = option(
     "--prior",
-    "F,U,R,D",
-    "The prior failures, uptime, repairs and downtime to add to field counts, or 'pooled' to fit "
-    "them to the table. Default: the Jeffreys prior, 0.5,0,0.5,0.",
+    "PRIOR",
+    "The prior for field counts. With 'hierarchical', the default, the parts of a class inform "
+    "each other. F,U,R,D adds that many failures, uptime, repairs and downtime to each part, "
+    "'jeffreys' is 0.5,0,0.5,0, and 'pooled' fits the four to the table.",
 )
 PRECISION = option(
     "--precision", "R", "Sample until each mean has a relative error of R, up to -n or 1e9 draws."

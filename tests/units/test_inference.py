@@ -39,7 +39,8 @@ def test_credible_intervals_cover_the_truth():
         {"id": range(units), "failures": generator.poisson(20, units), "uptime": 2000}
     )
     table = table.assign(repairs=generator.poisson(20, units), downtime=40)
-    found = rtk.sl_sample(table, show="summary").query("measure == 'unavailability'")
+    found = rtk.sl_sample(table, show="summary", prior="jeffreys")
+    found = found[found.measure == "unavailability"]
     assert ((found.lower < 2 / 102) & (found.upper > 2 / 102)).mean() == pytest.approx(
         0.95, abs=0.017
     )
@@ -55,7 +56,7 @@ def test_units_draw_apart_and_any_jobs_give_the_same():
 def test_priors_by_row_and_borrowed_repairs():
     lines = f"{HEADER},prior_failures", "a,3,100,3,4,2", "b,2,90,2,5,", "c,0,104,0,0,"
     with pytest.warns(rtk.Notice, match="'c'"):
-        found = rtk.sl_sample(file(*lines), show="summary")
+        found = rtk.sl_sample(file(*lines), show="summary", prior="jeffreys")
     for name, (a, up, b, down) in {"a": (5, 100, 3.5, 4), "c": (0.5, 104, 5.5, 9)}.items():
         x = stats.beta(a, b).median()
         assert measure(found, "median", item=name) == close(x / (x + up / down * (1 - x)), 1e-9)

@@ -243,11 +243,11 @@ def parse_time_list(at: ListOption, unit: str) -> list[float]:
 
 
 def parse_prior_option(prior: ListOption | None, unit: str) -> "Prior":
-    """Parse the prior for field counts. The default is the Jeffreys prior."""
-    from rtk.core.uncertainty.posteriors import JEFFREYS, parse_prior
+    """Parse the prior for field counts. The default is the hierarchical prior."""
+    from rtk.core.uncertainty.posteriors import parse_prior
 
     if prior is None:
-        return JEFFREYS
+        return "hierarchical"
     return parse_option("prior", ",".join(split_items(prior)), lambda text: parse_prior(text, unit))
 
 

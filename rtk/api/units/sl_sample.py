@@ -1,7 +1,9 @@
 """`rtk sl-sample`: what field counts say about a repairable unit's unavailability."""
 
 import functools
-from typing import Unpack, cast
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Unpack
 
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
@@ -9,16 +11,15 @@ from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import DrawAndReadOptions, ListOption, Number
 from rtk.core.arrays import Integers
-from rtk.core.distributions.sl import SahinogluLibby
 from rtk.core.errors import OptionError, RtkError, listed
 from rtk.core.field_data import posterior
+from rtk.core.field_data.posterior import UnitPosterior
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.option_names import option_name
 from rtk.core.quantities import DEFAULT_UNIT, parse_duration, parse_number
-from rtk.core.systems.binding import Component, bind_parts
-from rtk.core.systems.components import Posterior
+from rtk.core.systems.binding import Component
 from rtk.core.tables.results import Result, measures, stack_results
-from rtk.core.uncertainty.posteriors import FieldCounts, Prior
+from rtk.core.uncertainty.posteriors import FieldCounts
 from rtk.formats.records.components import COUNTS, read_components
 from rtk.formats.tables.options import TableHints
 from rtk.formats.tables.read import TableInput, read_table
@@ -41,13 +42,12 @@ def tabulate(
     unit: str | None = None,
     **shared: Unpack[DrawAndReadOptions],
 ) -> Result:
-    """Draws, exact measures or the curve of the Sahinoglu-Libby posterior of each unit.
+    """Draws, measures or the curve of the posterior of each unit's unavailability.
 
     The units are the rows of a component table, or the one that the four counts describe. The
     arguments are the options of `rtk sl-sample`.
     """
-    view = functools.partial(
-        _view,
+    view = _viewer(
         SlSample.show.parse(show),
         options.parse_fraction("level", level),
         options.parse_sampling(shared),
@@ -59,8 +59,10 @@ def tabulate(
         if by or read_options.constants:
             raise OptionError(f"{option_name('by' if by else 'constants')} needs a component table")
         unit_typed = Component("", _typed_counts(typed, time_unit))
-        (only,) = _posteriors([unit_typed], options.parse_prior_option(prior, time_unit))
-        return view("", only.unavailability, 0)
+        (only,) = posterior.unit_posteriors(
+            [unit_typed], options.parse_prior_option(prior, time_unit)
+        )
+        return view("", only, 0)
     if any(value is not None for value in typed.values()):
         raise OptionError("give a component table or the four counts, not both")
 
@@ -78,19 +80,13 @@ def tabulate(
 
     def analyse(members: Integers) -> Result:
         units = [(index, row) for index in members.tolist() if (row := rows[index])]
-        models = _posteriors(
+        models = posterior.unit_posteriors(
             [row for _, row in units], options.parse_prior_option(prior, time_unit)
         )
         pairs = zip(units, models, strict=True)
-        return stack_results(
-            [view(row.id, model.unavailability, index) for (index, row), model in pairs]
-        )
+        return stack_results([view(row.id, model, index) for (index, row), model in pairs])
 
     return analyse_groups(group, groups, analyse)
-
-
-def _posteriors(units: list[Component], prior: Prior) -> list[Posterior]:
-    return cast(list[Posterior], bind_parts(units, prior).models)
 
 
 def _typed_counts(typed: dict[str, Number | None], unit: str) -> FieldCounts:
@@ -105,17 +101,24 @@ def _typed_counts(typed: dict[str, Number | None], unit: str) -> FieldCounts:
     return FieldCounts(values[0], values[1], values[2], values[3])
 
 
-def _view(
-    view: str, level: float, sampling: Sampling, name: str, down: SahinogluLibby, index: int
-) -> Result:
-    if view == "summary":
-        return measures(posterior.exact_measures(down, name, level))
-    if view == "curve":
-        result = Result(("unavailability", "density", "cdf"), [posterior.curve(down)])
-    else:
-        blocks = posterior.draws(down, sampling.stream(index))
-        result = Result(("unavailability", "availability"), blocks)
-    return result.with_constant("id", name, leading=True) if name else result
+def _viewer(
+    show: str, level: float, sampling: Sampling
+) -> Callable[[str, UnitPosterior, int], Result]:
+    """Return the function that tabulates a unit, given its name, its posterior and its number."""
+    # Units with equal counts, such as those that never failed, are worked out once.
+    summary, curve = functools.cache(posterior.summary), functools.cache(posterior.curve)
+
+    def view(name: str, unit: UnitPosterior, index: int) -> Result:
+        if show == "summary":
+            return measures(replace(row, item=name) for row in summary(unit, level))
+        if show == "curve":
+            result = Result(("unavailability", "density", "cdf"), [curve(unit)])
+        else:
+            blocks = posterior.draws(unit, sampling.stream(index))
+            result = Result(("unavailability", "availability"), blocks)
+        return result.with_constant("id", name, leading=True) if name else result
+
+    return view
 
 
 sl_sample = returning_frame("sl_sample", tabulate)

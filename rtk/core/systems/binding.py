@@ -1,12 +1,16 @@
 """Binds the rows of a component table to the parts of a model."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from rtk.core.errors import RtkError, listed, notify, quoted
 from rtk.core.systems.components import PartModel, Posterior
+from rtk.core.systems.hierarchical import hierarchical_models
 from rtk.core.systems.parts import Parts
 from rtk.core.uncertainty.posteriors import FieldCounts, Prior, common_window, posterior_counts
+
+_KIND_SYNONYMS = {"edge": "link", "branch": "link", "bus": "node"}
 
 
 @dataclass(frozen=True)
@@ -60,8 +64,8 @@ def bind_parts(
     """Give each part of a model its probability model.
 
     Field counts become posteriors. The `unmatched` rows of the component table inform those too,
-    since a pooled prior and borrowed repair times come from the whole table. Parts that are the
-    same object, as parallel links with one row are, count once.
+    since populations, a pooled prior and borrowed repair times come from the whole table. Parts
+    that are the same object, as parallel links with one row are, count once.
 
     A part with no data is an error, which offers `advice`. The exception is a part that never
     failed and so is in no outage log: if `table` holds only field counts over one window, and all
@@ -69,19 +73,64 @@ def bind_parts(
     """
     if absent := [part.id for part in parts if part.data is None]:
         no_failures = _never_failed(absent, table, unmatched, advice)
-        parts = [replace(part, data=no_failures) if part.data is None else part for part in parts]
-    counted = {
-        id(row): (row.id, row.data)
-        for row in [*parts, *unmatched]
-        if isinstance(row.data, FieldCounts)
-    }
-    posteriors = dict(zip(counted, posterior_counts(list(counted.values()), prior), strict=True))
+        classes = _only_classes(parts)
+        parts = [
+            replace(
+                part, data=no_failures, population=part.population or classes.get(part.kind, "")
+            )
+            if part.data is None
+            else part
+            for part in parts
+        ]
+    rows = {id(row): row for row in [*parts, *unmatched] if isinstance(row.data, FieldCounts)}
+    named = [(row.id, row.data) for row in rows.values() if isinstance(row.data, FieldCounts)]
+    if prior == "hierarchical":
+        models = hierarchical_models(named, _populations(list(rows.values()), unmatched))
+    else:
+        models = [Posterior(*counts) for counts in posterior_counts(named, prior)]
+    posteriors = dict(zip(rows, models, strict=True))
     return Parts(
         [part.id for part in parts],
         [part.kind for part in parts],
-        [p.data if isinstance(p.data, PartModel) else Posterior(*posteriors[id(p)]) for p in parts],
+        [part.data if isinstance(part.data, PartModel) else posteriors[id(part)] for part in parts],
         [part.group for part in parts],
     )
+
+
+def _only_classes(parts: Sequence[Component]) -> dict[str, str]:
+    """Return the class of each kind of part whose rows are all in one class."""
+    pairs = {(p.kind, p.population) for p in parts if p.data is not None and not p.members}
+    sizes = Counter(kind for kind, _ in pairs)
+    return {kind: name for kind, name in pairs if sizes[kind] == 1}
+
+
+def _populations(
+    rows: Sequence[Component], unmatched: Sequence[Component]
+) -> list[tuple[str, str]]:
+    """Return the class and the kind of each row, which together name its population.
+
+    Common causes without a class are a kind of their own. A common cause with a class, and an
+    unmatched row without a kind, are of the kind that is commonest in their class.
+    """
+    outside = set(map(id, unmatched))
+
+    def stated_kind(row: Component) -> str | None:
+        if row.members:
+            return None if row.population else "common cause"
+        if id(row) in outside and not row.kind:
+            return None
+        return _KIND_SYNONYMS.get(row.kind, row.kind)
+
+    kinds = [stated_kind(row) for row in rows]
+    pairs = list(zip(rows, kinds, strict=True))
+    sizes = Counter(
+        (row.population, kind) for row, kind in pairs if kind is not None and not row.members
+    )
+    commonest = dict(pair for pair, _ in reversed(sizes.most_common()))
+    return [
+        (row.population, commonest.get(row.population, "") if kind is None else kind)
+        for row, kind in pairs
+    ]
 
 
 def _never_failed(

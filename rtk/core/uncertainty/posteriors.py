@@ -14,31 +14,75 @@ from rtk.core.errors import RtkError, listed, notify, quoted
 from rtk.core.option_names import option_name
 from rtk.core.quantities import parse_duration, parse_number
 
-Prior: TypeAlias = tuple[float, ...] | Literal["pooled"]
+Prior: TypeAlias = tuple[float, ...] | Literal["pooled", "hierarchical"]
 
 JEFFREYS = (0.5, 0.0, 0.5, 0.0)
+_NAMED_PRIORS: dict[str, Prior] = {
+    "hierarchical": "hierarchical",
+    "jeffreys": JEFFREYS,
+    "pooled": "pooled",
+}
 _NAMES = ("failures", "uptime", "repairs", "downtime")
+# Sums that were typed with few digits may be off by this share before they count as wrong.
+ROUNDING = 0.01
 
 
 @dataclass(frozen=True)
 class FieldCounts:
-    """The field counts of one unit. Where its own `prior` is NaN, the common prior applies."""
+    """The field counts of one unit. Where its own `prior` is NaN, the common prior applies.
+
+    `log_sums` are the sums of ln t and of its square over the repair times t above 0, if they are
+    known. `zero_repairs` of the repairs had no length, and `open_downtime` is the part of the
+    downtime that belongs to an outage which has not ended.
+    """
 
     failures: float
     uptime: float
     repairs: float
     downtime: float
     prior: tuple[float, ...] = (math.nan,) * 4
+    log_sums: tuple[float, float] | None = None
+    zero_repairs: float = 0.0
+    open_downtime: float = 0.0
+
+    @property
+    def has_own_prior(self) -> bool:
+        """Whether the unit states any part of its prior."""
+        return not all(map(math.isnan, self.prior))
+
+    @property
+    def timed_repairs(self) -> float:
+        """The number of repairs that are known to have taken some time."""
+        return self.repairs - self.zero_repairs if self.downtime > self.open_downtime else 0.0
+
+    @property
+    def sums_contradict_downtime(self) -> bool:
+        """Whether no repair times could have both these `log_sums` and this downtime."""
+        count, total = self.repairs - self.zero_repairs, self.downtime - self.open_downtime
+        if self.log_sums is None:
+            return False
+        if count <= 0:
+            return total > ROUNDING * self.downtime
+        if total <= 0:
+            return True
+        # The mean lies between the geometric mean and the longest time that the squares allow.
+        log_mean, squares = self.log_sums[0] / count, self.log_sums[1]
+        longest = math.sqrt(max(squares * (1 + ROUNDING) - count * log_mean**2, 0.0))
+        slack = ROUNDING * (1 + abs(log_mean))
+        return not -slack <= math.log(total / count) - log_mean <= longest + slack
 
 
 def parse_prior(text: str, unit: str) -> Prior:
-    """Parse `pooled`, `jeffreys`, or the four pseudo-counts FAILURES,UPTIME,REPAIRS,DOWNTIME."""
+    """Parse the name of a prior, or the four pseudo-counts FAILURES,UPTIME,REPAIRS,DOWNTIME."""
     word = text.strip().lower()
-    if word in ("pooled", "jeffreys"):
-        return "pooled" if word == "pooled" else JEFFREYS
+    if word in _NAMED_PRIORS:
+        return _NAMED_PRIORS[word]
     cells = text.split(",")
     if len(cells) != len(_NAMES):
-        raise RtkError(f"{quoted(text)} is neither FAILURES,UPTIME,REPAIRS,DOWNTIME nor 'pooled'")
+        raise RtkError(
+            f"{quoted(text)} is neither FAILURES,UPTIME,REPAIRS,DOWNTIME nor one of "
+            f"{listed(_NAMED_PRIORS)}"
+        )
     prior = tuple(
         parse_duration(c, unit) if i % 2 else parse_number(c) for i, c in enumerate(cells)
     )
@@ -53,35 +97,46 @@ def common_window(units: Sequence[FieldCounts]) -> float | None:
     return max(spans) if spans and math.isclose(min(spans), max(spans), rel_tol=1e-6) else None
 
 
-def posterior_counts(named: Sequence[tuple[str, FieldCounts]], prior: Prior) -> list[list[float]]:
+def posterior_counts(
+    named: Sequence[tuple[str, FieldCounts]],
+    prior: tuple[float, ...] | Literal["pooled"],
+    others: Sequence[FieldCounts] = (),
+) -> list[list[float]]:
     """Return each named unit's failures, uptime, repairs and downtime, with the prior added.
 
-    A unit with no downtime on record takes the total repairs and downtime of all the units.
+    A unit with no downtime on record takes the total repairs and downtime of the table, which
+    consists of the named units and the `others`.
     """
     if not named:
         return []
     ids, units = zip(*named, strict=True)
-    observed = np.array([[getattr(unit, name) for name in _NAMES] for unit in units], dtype=float)
+    table = np.array([[getattr(u, name) for name in _NAMES] for u in (*units, *others)], float)
+    observed = table[: len(units)]
     if prior == "pooled":
-        failures, uptime, repairs, downtime = observed.T
+        failures, uptime, repairs, downtime = table.T
         failure_prior = pooled_gamma(failures, uptime, "failure")
         prior = failure_prior + pooled_gamma(repairs, downtime, "repair")
     unrepaired = observed[:, 3] == 0
-    if unrepaired.any() and not unrepaired.all():
-        observed[unrepaired, 2:] = observed[:, 2:].sum(axis=0)
+    if unrepaired.any() and table[:, 3].any():
+        observed[unrepaired, 2:] = table[:, 2:].sum(axis=0)
         names = listed(itertools.compress(ids, unrepaired))
         notify(f"no downtime is on record for {names}, so the whole table's repairs are used")
     unit_priors = np.array([unit.prior for unit in units])
     totals = observed + np.where(np.isnan(unit_priors), prior, unit_priors)
     for name, column in zip(_NAMES, totals.T, strict=True):
-        if not column.all():
-            subject = listed(itertools.compress(ids, column == 0)) if any(ids) else "the unit"
-            raise RtkError(
-                f"with no {name} on record for {subject}, no rate can be estimated. "
-                f"Add some {name} through {option_name('prior')}, such as 0.5,1y,0.5,4h."
-            )
+        require_on_record(name, list(itertools.compress(ids, column == 0)))
     warn_if_gammas_underflow(totals[totals[:, ::2].max(axis=1).argmin(), ::2].tolist())
     return totals.tolist()
+
+
+def require_on_record(name: str, lacking: Sequence[str]) -> None:
+    """Raise an error if there are any units that lack the count or time called `name`."""
+    if lacking:
+        subject = listed(lacking) if any(lacking) else "the unit"
+        raise RtkError(
+            f"with no {name} on record for {subject}, no rate can be estimated. "
+            f"Add some {name} through {option_name('prior')}, such as 0.5,1y,0.5,4h."
+        )
 
 
 def pooled_gamma(events: Floats, exposure: Floats, noun: str) -> tuple[float, float]:

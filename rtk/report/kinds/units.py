@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rtk.core.arrays import Floats, object_array, safe_ratio
-from rtk.core.errors import counted
+from rtk.core.errors import RtkError, collecting_notices, counted
 from rtk.core.formatting import brief, join_words, percent
+from rtk.core.quantities import MAX_MAGNITUDE
 from rtk.core.tables.printed import TableView
 from rtk.core.tables.printed_measures import PrintedMeasure
 from rtk.core.tables.vocabulary import Term, failure_probability
@@ -19,19 +21,55 @@ from rtk.report.kinds.kind import MeasureKind, RecordKind
 from rtk.report.phrases import Findings, KeyFigure, duration
 from rtk.report.scales import Axis
 
+if TYPE_CHECKING:
+    from rtk.core.systems.binding import Component
+
 _COUNTS = ("failures", "uptime", "repairs", "downtime")
 _Z_95 = 1.959964  # the normal quantile for a two-sided 95% interval
 
 
-def _unavailability_interval(row: TableView) -> list[float]:
-    """The 95% credible interval of a unit's unavailability. It is NaN if it was never down."""
-    from rtk.core.systems.components import Posterior
-    from rtk.core.uncertainty.posteriors import JEFFREYS
+def _components(table: TableView) -> list["Component"]:
+    """The rows of a table of field counts, with all that the default prior takes from them."""
+    from rtk.core.systems.binding import Component
+    from rtk.core.uncertainty.posteriors import FieldCounts
 
-    counts = (np.array([row.number(name) for name in _COUNTS]) + JEFFREYS).tolist()
-    if not min(counts) > 0:
+    def cells(*names: str) -> list[list[float]]:
+        return list(np.array([table.numbers(name) for name in names]).T.tolist())
+
+    priors = cells(*(f"prior_{name}" for name in _COUNTS))
+    logs = cells("log_repair_sum", "log_repair_squares")
+    parts = np.nan_to_num(cells("zero_repairs", "open_downtime")).tolist()
+    labels = zip(*map(table.texts, ("id", "kind", "class", "members")), strict=True)
+    rows = []
+    for (failures, up, repairs, down), prior, sums, part, (name, kind, population, members) in zip(
+        cells(*_COUNTS), priors, logs, parts, labels, strict=True
+    ):
+        log_sums = (sums[0], sums[1]) if np.isfinite(sums).all() else None
+        counts = FieldCounts(failures, up, repairs, down, tuple(prior), log_sums, *part)
+        if counts.sums_contradict_downtime:
+            counts = replace(counts, log_sums=None)
+        causes = (members,) if members else ()
+        rows.append(Component(name, counts, kind=kind, population=population, members=causes))
+    return rows
+
+
+def _interval_of_weakest(table: TableView) -> list[float]:
+    """The 95% credible interval of the unavailability of the unit with the most downtime.
+
+    It is the one that `sl-sample` gives for the table, and NaN if that gives none.
+    """
+    from rtk.core.field_data.posterior import credible_limits, unit_posteriors
+
+    counts = np.array([table.numbers(name) for name in _COUNTS])
+    is_sound = ((counts >= 0) & (counts < MAX_MAGNITUDE)).all(axis=0)
+    ranked = table.take(np.flatnonzero(is_sound)).ranked("downtime")
+    if not len(ranked) or ranked.number("downtime") < np.nanmax(counts[3]):
         return [np.nan, np.nan]
-    return Posterior(*counts).unavailability.quantile(np.array([0.025, 0.975])).tolist()
+    try:
+        with collecting_notices():
+            return credible_limits(unit_posteriors(_components(ranked), "hierarchical")[0], 0.95)
+    except RtkError:
+        return [np.nan, np.nan]
 
 
 def _component_charts(table: TableView, by: list[str]) -> Iterator[Chart]:
@@ -52,13 +90,13 @@ def _component_findings(table: TableView) -> Findings:
     if downtime and len(table) > 1:
         worst = table.ranked("downtime").take(slice(1))
         down, up = worst.number("downtime"), worst.number("uptime")
-        lower, upper = _unavailability_interval(worst)
+        lower, upper = _interval_of_weakest(table)
         yield build.sentences(
             f"The weakest is {worst.text('id')}, down for {duration(down, table.unit)}: "
             f"{percent(down / (up + down))} of its time.",
-            f"From its {counted(round(worst.number('failures')), 'failure')}, its long-run share "
-            f"is 95% likely to lie between {percent(lower)} and {percent(upper)}."
-            * (not np.isnan(lower)),
+            f"From its {counted(round(worst.number('failures')), 'failure')} and the record of the "
+            f"others, its long-run share is 95% likely to lie between "
+            f"{percent(lower)} and {percent(upper)}." * (not np.isnan(lower)),
         )
 
 

@@ -1,0 +1,64 @@
+"""All the populations of one component table, as one block of joint parameters."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rtk.core.arrays import Floats
+from rtk.core.uncertainty.rate_population import RatePopulation, RatePrior
+from rtk.core.uncertainty.repair_population import RepairPopulation, RepairPrior
+
+# The size and the generator of a Korobov lattice. A large table has a narrow posterior, for which
+# the smaller one is enough.
+_LATTICE, _SMALL_LATTICE = (1021, 76), (251, 44)
+_LARGE_TABLE = 500
+
+
+class PopulationParameters(NamedTuple):
+    """Several joint values of the parameters of every population."""
+
+    rates: list[RatePrior]
+    repairs: list[RepairPrior]
+
+
+class Populations:
+    """The posteriors of a table's populations, which are independent of each other.
+
+    `nodes` and `weights` are a quadrature rule over all their parameters. `records` is the number
+    of distinct records that the rule will serve.
+    """
+
+    def __init__(
+        self, rates: Sequence[RatePopulation], repairs: Sequence[RepairPopulation], records: int
+    ) -> None:
+        self._rates, self._repairs = rates, repairs
+        self._dimensions = 3 * len(repairs) + 2 * len(rates)
+        size, generator = _LATTICE if records <= _LARGE_TABLE else _SMALL_LATTICE
+        probabilities, self.weights = self._rule(size, generator)
+        self.nodes = self._quantiles(probabilities)
+
+    def sample(self, generator: "np.random.Generator", count: int, /) -> PopulationParameters:
+        """Make `count` independent draws of all the parameters."""
+        return self._quantiles(generator.random((self._dimensions, count)))
+
+    def _quantiles(self, probabilities: Floats) -> PopulationParameters:
+        of_repairs, of_rates = np.split(probabilities, [3 * len(self._repairs)])
+        return PopulationParameters(
+            [one.quantiles(of_rates[2 * i : 2 * i + 2]) for i, one in enumerate(self._rates)],
+            [one.quantiles(of_repairs[3 * i : 3 * i + 3]) for i, one in enumerate(self._repairs)],
+        )
+
+    def _rule(self, size: int, generator: int) -> tuple[Floats, Floats]:
+        """Return a lattice rule on the unit cube, with its nodes moved towards the faces.
+
+        Sidi's sine transformation puts more nodes in the tails, on which a mean may rest. The
+        weights of all the dimensions multiply, so it is weakened where there are many.
+        """
+        steps = np.array([pow(generator, power, size) for power in range(self._dimensions)])
+        points = (steps[:, None] * np.arange(size) % size + 0.5) / size
+        strength = min(1.0, 5 / self._dimensions)
+        angles = 2 * math.pi * points
+        weights = (1 - strength * np.cos(angles)).prod(axis=0)
+        return points - strength * np.sin(angles) / (2 * math.pi), weights / weights.sum()

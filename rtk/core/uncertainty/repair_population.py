@@ -1,0 +1,163 @@
+"""The population from which the mean repair times of a class of parts come."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtk.core.arrays import Floats, Integers
+from rtk.core.uncertainty.grids import (
+    FIXED,
+    PosteriorGrid,
+    spread_at,
+    spread_bounds,
+    tabulate_posterior,
+)
+from rtk.core.uncertainty.repair_likelihoods import (
+    GammaRepairs,
+    LognormalRepairs,
+    log_variance_of_mean,
+    population_shape,
+)
+from rtk.core.uncertainty.repair_records import RepairRecord
+
+# Either family's coefficient of variation is at least 2%, so identical times have a likelihood.
+_LOG_SHAPE_BOUNDS = math.log(0.02), math.log(2500)
+_LOG_SIGMA_BOUNDS = math.log(0.02), math.log(6)
+_MAX_SPREAD = 5.0
+_MAX_LOG_ODDS = 20.0  # if it is less probable by this much, the lognormal family is dropped
+
+
+@dataclass(frozen=True, eq=False)
+class GammaPrior:
+    """The `shape` of gamma repair times, and the gamma prior of a part's repair rate."""
+
+    shape: Floats
+    repairs: Floats
+    downtime: Floats
+
+    def posterior(self, record: RepairRecord) -> tuple[Floats, Floats]:
+        """Return the shape and the rate of the gamma posterior of a part's repair rate."""
+        shape = self.repairs + self.shape * record.repairs
+        rate = self.downtime + self.shape * record.total
+        if record.share == 1:
+            return shape, rate
+        widening = 1 + shape * record.share_variance
+        return shape / widening, rate * record.share / widening
+
+
+@dataclass(frozen=True, eq=False)
+class LognormalPrior:
+    """The `variance` of log repair times, and the normal prior of a part's log-median."""
+
+    variance: Floats
+    location: Floats
+    precision: Floats
+
+    def posterior(self, record: RepairRecord) -> tuple[Floats, Floats]:
+        """Return the mean and the variance of the normal posterior of a part's log mean time."""
+        if not record.repairs:
+            mean, variance = self.location + self.variance / 2, 1 / self.precision
+        else:
+            estimate, noise = self._own_estimate(record)
+            variance = 1 / (self.precision + 1 / noise)
+            mean = estimate + (self.location - estimate) * self.precision * variance
+            mean += self.variance / 2
+            if record.log_mean is not None and record.repairs > 1:
+                shift, doubt = self._lack_of_fit(record, record.log_mean)
+                mean, variance = mean + shift, variance + doubt
+        if record.share == 1:
+            return mean, variance
+        doubt = np.log1p(record.share_variance)
+        return mean + math.log(record.share) - doubt / 2, variance + doubt
+
+    def _own_estimate(self, record: RepairRecord) -> tuple[Floats | float, Floats]:
+        """Return the log-median that the part's own repairs suggest, and its variance."""
+        if record.log_mean is not None:
+            return record.log_mean, self.variance / record.repairs
+        noise = log_variance_of_mean(self.variance, record.repairs)
+        return math.log(record.total / record.repairs) - (self.variance - noise) / 2, noise
+
+    def _lack_of_fit(self, record: RepairRecord, log_mean: float) -> tuple[Floats, Floats]:
+        """Return a shift of the log mean towards the part's average repair, and its variance.
+
+        The lognormal mean is right only if the family and the class's sigma fit this part. The
+        average is right whatever the distribution. Where the two differ by more than chance allows,
+        the gap is shrunk as by the positive-part James-Stein rule, and added.
+        """
+        expected = (self.variance - log_variance_of_mean(self.variance, record.repairs)) / 2
+        gap = math.log(record.total / record.repairs) - log_mean - expected
+        noise = (np.expm1(self.variance) - self.variance) / record.repairs
+        weight = 1 - 2 * noise / np.maximum(gap * gap, 2 * noise)
+        return weight * gap, weight * noise
+
+
+@dataclass(frozen=True, eq=False)
+class RepairPrior:
+    """Several values of the population's parameters. Each family holds those that are its own."""
+
+    gamma_rows: Integers
+    lognormal_rows: Integers
+    gamma: GammaPrior
+    lognormal: LognormalPrior
+
+    def merged(self, of_gamma: Floats | float, of_lognormal: Floats | float) -> Floats:
+        """Put the results for the two families into one array, in the order of the values."""
+        values = np.empty(len(self.gamma_rows) + len(self.lognormal_rows))
+        values[self.gamma_rows], values[self.lognormal_rows] = of_gamma, of_lognormal
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class RepairPopulation:
+    """The posterior of the family of repair times, its shape, and the parts' location and spread.
+
+    `unit` is the grids' unit of time. A part that `is_alone` has a flat prior for its log mean.
+    """
+
+    gamma: PosteriorGrid
+    lognormal: PosteriorGrid | None
+    gamma_probability: float
+    unit: float
+    is_alone: bool
+
+    def quantiles(self, probabilities: Floats) -> RepairPrior:
+        """Map three rows of probabilities to the parameters. The first also picks the family."""
+        is_lognormal = probabilities[0] > self.gamma_probability
+        rows = np.flatnonzero(~is_lognormal), np.flatnonzero(is_lognormal)
+        of_gamma, of_lognormal = probabilities[:, rows[0]], probabilities[:, rows[1]]
+        of_gamma[0] /= self.gamma_probability
+        of_lognormal[0] = (of_lognormal[0] - self.gamma_probability) / (1 - self.gamma_probability)
+        return RepairPrior(*rows, self._gamma(of_gamma), self._lognormal(of_lognormal))
+
+    def _gamma(self, probabilities: Floats) -> GammaPrior:
+        log_shape, coordinate, location = self.gamma.quantiles(probabilities)
+        if self.is_alone:
+            return GammaPrior(np.exp(log_shape), *np.zeros((2, len(location))))
+        repairs = population_shape(spread_at(coordinate))
+        return GammaPrior(np.exp(log_shape), repairs, repairs * self.unit * np.exp(-location))
+
+    def _lognormal(self, probabilities: Floats) -> LognormalPrior:
+        if self.lognormal is None:
+            return LognormalPrior(*np.zeros((3, 0)))
+        log_sigma, coordinate, location = self.lognormal.quantiles(probabilities)
+        precision = np.zeros(len(location)) if self.is_alone else spread_at(coordinate) ** -2
+        return LognormalPrior(np.exp(2 * log_sigma), location + math.log(self.unit), precision)
+
+
+def fit_repairs(records: Sequence[RepairRecord]) -> RepairPopulation:
+    """Find the posterior of the population. Without any logarithms, the times are exponential."""
+    unit = sum(record.total for record in records) / sum(record.repairs for record in records)
+    is_alone = len(records) == 1
+    spreads = FIXED if is_alone else spread_bounds(_MAX_SPREAD)
+    if all(record.log_mean is None for record in records):
+        exponential = tabulate_posterior(GammaRepairs(records, unit), FIXED, spreads)
+        return RepairPopulation(exponential, None, 1.0, unit, is_alone)
+    gamma = tabulate_posterior(GammaRepairs(records, unit), _LOG_SHAPE_BOUNDS, spreads)
+    lognormal = tabulate_posterior(LognormalRepairs(records, unit), _LOG_SIGMA_BOUNDS, spreads)
+    log_odds = lognormal.log_evidence - gamma.log_evidence
+    if log_odds < -_MAX_LOG_ODDS:
+        return RepairPopulation(gamma, None, 1.0, unit, is_alone)
+    probability = 1 / (1 + math.exp(min(log_odds, 700.0)))
+    return RepairPopulation(gamma, lognormal, probability, unit, is_alone)

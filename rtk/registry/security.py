@@ -17,6 +17,7 @@ class Smeter(Command, name="smeter", summary="The residual risk of attacks, and 
         system="only the system",
         draws="the system's measures in each draw",
         exceedance="the probability that a year's losses exceed each amount",
+        uncertainty="the uncertain inputs, ranked by their share of the spread",
     )
     columns_ = "blocked breached p_lcm min_lcm"
     years = 10_000  # under the method `events`
@@ -40,7 +41,11 @@ class Protect(Command, name="protect", summary="The risk of a threat between two
         "workload",
         "recovery",
     )
-    show = Choices(measures="the system and each element", system="only the system")
+    show = Choices(
+        measures="the system and each element",
+        system="only the system",
+        uncertainty="the uncertain inputs, ranked by their share of the spread",
+    )
 
 
 class Barriers(Command, name="barriers", summary="The chance that an intruder passes all barriers"):
@@ -48,4 +53,8 @@ class Barriers(Command, name="barriers", summary="The chance that an intruder pa
 
     columns_ = "overcome"
 
+    show = Choices(
+        measures="the protection, the risk and each barrier",
+        uncertainty="the uncertain inputs, ranked by their share of the spread",
+    )
     lifetime = "never"

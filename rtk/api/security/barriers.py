@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from rtk.api.shared import options
+from rtk.api.shared.attribution import attribution_sampling
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
@@ -18,8 +19,9 @@ from rtk.core.errors import OptionError, RtkError
 from rtk.core.option_names import option_name
 from rtk.core.quantities import NUMBER_PATTERN
 from rtk.core.rates import period_of, split_rate
-from rtk.core.security.barriers import barrier_measures
+from rtk.core.security.barriers import BarrierSequence
 from rtk.core.tables.results import MEASURE_COLUMNS, Result, measure_block
+from rtk.core.uncertainty.held_estimates import as_plain_number
 from rtk.formats.records.components import ID_NAMES, reject_repeats
 from rtk.formats.records.uncertain import mean_times_in, parse_mean_time, parse_period, times_in
 from rtk.formats.tables.options import TableHints
@@ -36,7 +38,9 @@ def tabulate(
     barriers: TableInput,
     *,
     lifetime: Number = Barriers.lifetime,
+    point: bool = False,
     by: str | None = None,
+    show: str = Barriers.show.default,
     level: Number = Shared.level,
     unit: str | None = None,
     **shared: Unpack[SamplingAndReadOptions],
@@ -46,9 +50,11 @@ def tabulate(
     `barriers` has the columns id, change (how often the barrier's secret is changed) and overcome
     (the mean time to break it). The result has the protection and the risk after the first 1, 2,
     ... barriers, and the probability that each is overcome. `lifetime` is the mean time for which
-    the information keeps its value. The other arguments are the options of `rtk barriers`.
+    the information keeps its value. `point` takes uncertain inputs at their best estimates. The
+    other arguments are the options of `rtk barriers`.
     """
     sampling, given_unit = options.parse_sampling(shared), options.parse_time_unit(unit)
+    view = Barriers.show.parse(show)
     credence = options.parse_fraction("level", level)
     table = read_table(barriers, options.parse_reading(shared, unit), TableHints([*COLUMNS, by]))
     time_unit, group = table.time_unit(given_unit), table.pick_groups(by)
@@ -76,10 +82,18 @@ def tabulate(
     table.require_constants_used()
     table.reading.finish()
 
+    def taken(time: Distribution) -> Distribution:
+        return as_plain_number(time) if point else time
+
     def analyse(rows: Integers) -> Result:
         names = object_array(map(str, range(1, len(rows) + 1))) if ids is None else ids[rows]
-        times = [time for column in inputs for row in rows if (time := column[row])]
-        protection, risk, overcome = barrier_measures([*times, life], sampling, credence)
+        changes, overcomes = (
+            [taken(time) for row in rows if (time := column[row])] for column in inputs
+        )
+        sequence = BarrierSequence(names.tolist(), changes, overcomes, taken(life))
+        if view == "uncertainty":
+            return sequence.attribution(attribution_sampling(sampling))
+        protection, risk, overcome = sequence.measures(sampling, credence)
         passed = np.arange(1, len(rows) + 1)
         blocks = [
             measure_block(measure="protection", at=passed, **protection),

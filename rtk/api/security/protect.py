@@ -9,6 +9,7 @@ from typing import Unpack
 import numpy as np
 
 from rtk.api.shared import options
+from rtk.api.shared.attribution import attribution_sampling
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
@@ -23,7 +24,13 @@ from rtk.core.option_names import option_name
 from rtk.core.quantities import DEFAULT_UNIT
 from rtk.core.security.design import DesignSearch
 from rtk.core.security.elements import Element
-from rtk.core.security.protection import ProtectedSystem, credible_measures, exact_measures
+from rtk.core.security.nested_simulation import nested_attribution, nested_measures
+from rtk.core.security.protection import (
+    ProtectedSystem,
+    credible_measures,
+    exact_measures,
+    formula_attribution,
+)
 from rtk.core.security.simulation import simulated_measures
 from rtk.core.tables.results import MEASURE_COLUMNS, Measure, Result, measures
 from rtk.formats.records.amounts import check_budget
@@ -40,6 +47,7 @@ from rtk.registry.security import Protect
 from rtk.registry.shared import Shared
 
 MAX_RISKS = 100_000_000  # elements times horizons
+_ATTRIBUTION_RUNS = 1_000_000  # which are 2000 draws of the inputs
 _OPTIONAL = ("monitor", "recovery")
 
 
@@ -63,6 +71,7 @@ def tabulate(
     formula: str = Protect.formula.default,
     method: str = Protect.method.default,
     concurrent: bool = False,
+    point: bool = False,
     solve: str | None = None,
     target: Number | None = None,
     budget: Number | None = None,
@@ -78,7 +87,8 @@ def tabulate(
     `elements` has a row for each element, and `structure` says how they make a system. The inputs
     from `penetration` to `monitor_time` fill in what a row lacks, or describe a single element
     without any table. The result has the risk and the integrity at each time in `at`, the mean time
-    to a loss and the mean recovery time, for the system and each element. The other arguments are
+    to a loss and the mean recovery time, for the system and each element. Uncertain inputs give
+    credible intervals, unless `point` takes them at their best estimates. The other arguments are
     the options of `rtk protect`.
     """
     typed = {k: value for k, value in locals().items() if k in INPUT_NAMES and value is not None}
@@ -102,11 +112,12 @@ def tabulate(
         weighted=Protect.formula.parse(formula) == "weighted",
         method=Protect.method.parse(method),
         concurrent=concurrent,
+        point=point,
         unknown=unknown,
         unknown_of=unknown_of,
         target=None if target is None else options.parse_probability_option("target", target),
         budgets=(budgets[0], budgets[1]),
-        system_only=Protect.show.parse(show) == "system",
+        view=Protect.show.parse(show),
         sampling=options.parse_sampling(shared),
         level=options.parse_fraction("level", level),
     )
@@ -158,6 +169,8 @@ def tabulate(
             return request.analyse([element for row in members if (element := rows[row])])
 
         result = analyse_groups(group, groups, analyse)
+    if request.view == "uncertainty":
+        return result
     if at is None:
         notify(needs_time)
     return result.in_unit(time_unit)
@@ -176,11 +189,12 @@ class _ProtectRequest:
     weighted: bool
     method: str
     concurrent: bool
+    point: bool
     unknown: str | None  # the input to solve for
     unknown_of: str  # the id of the element that has it, or empty for all elements
     target: float | None
     budgets: tuple[float | None, float | None]  # of the cost and of the operating cost
-    system_only: bool
+    view: str
     sampling: Sampling
     level: float
 
@@ -193,7 +207,7 @@ class _ProtectRequest:
         """Choose variants or solve for an input if that was asked, and then measure the system."""
         variants: dict[str, list[Element]] = {}
         for row in rows:
-            variants.setdefault(row.id, []).append(row)
+            variants.setdefault(row.id, []).append(row.at_best_estimates() if self.point else row)
         gate, ids = parse_structure_option(self.structure, list(variants))
         choices, times = [variants[name] for name in ids], self.times
         simulates = self._simulates(list(itertools.chain(*choices)))
@@ -208,8 +222,13 @@ class _ProtectRequest:
         if self.unknown:
             varied = self._varied(self.unknown, system.elements)
             system, design = search.solve(system, self.unknown, self.unknown_of, varied, times)
-        items = [""] if self.system_only and ids != [""] else ["", *ids]
-        if simulates:
+        if self.view == "uncertainty":
+            return self._attribution(system, simulates)
+        items = [""] if self.view == "system" and ids != [""] else ["", *ids]
+        if simulates and not system.is_certain:
+            sampling, shown = self.sampling, len(items)
+            columns = nested_measures(system, times, sampling, self.level, self.concurrent, shown)
+        elif simulates:
             columns = simulated_measures(system, times, self.sampling, self.level, self.concurrent)
         elif system.is_certain:
             columns = exact_measures(system, times)
@@ -219,6 +238,12 @@ class _ProtectRequest:
             columns.cells.pop("mtbf")
         leading = measures(design).blocks if design else []
         return Result(MEASURE_COLUMNS, itertools.chain(leading, columns.blocks(items)))
+
+    def _attribution(self, system: ProtectedSystem, simulates: bool) -> Result:
+        if not simulates:
+            return formula_attribution(system, self.times, attribution_sampling(self.sampling))
+        sampling = attribution_sampling(self.sampling, _ATTRIBUTION_RUNS)
+        return nested_attribution(system, self.times, sampling, self.concurrent)
 
     def _simulates(self, elements: Sequence[Element]) -> bool:
         """Whether these elements are simulated. Raises an error if the options rule them out."""

@@ -10,6 +10,7 @@ from typing import Unpack
 import numpy as np
 
 from rtk.api.shared import options
+from rtk.api.shared.attribution import attribution_sampling
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
@@ -31,9 +32,11 @@ from rtk.core.security.attacks import (
     PoissonYears,
 )
 from rtk.core.security.exceedance import YearlyLoss
+from rtk.core.security.inputs import at_best_distribution, has_uncertain_parameters
 from rtk.core.security.meter import RiskMeasure, SecurityMeter
 from rtk.core.security.mitigation import MitigationProblem
 from rtk.core.tables.results import Measure, Result, measures
+from rtk.core.uncertainty.held_estimates import as_plain_number, held, notify_held
 from rtk.core.uncertainty.propagation import chunk_size_for
 from rtk.formats.records.amounts import check_budget
 from rtk.formats.records.legs import COLUMNS, LegTable, parse_yearly, read_legs
@@ -62,6 +65,7 @@ def tabulate(
     method: str = Smeter.method.default,
     years: Number | None = None,
     prior: ListOption | None = None,
+    point: bool = False,
     target: Number | None = None,
     budget: Number | None = None,
     at: ListOption | None = None,
@@ -75,8 +79,8 @@ def tabulate(
     `tree` has a row for each vulnerability and threat, with the counts blocked and breached or the
     probabilities p_vulnerability, p_threat and p_lcm. The result has the probability that an attack
     breaches, for the system, each vulnerability and each leg. `asset` and `loss` add what that
-    costs, and `target` or `budget` adds the best mitigation. The other arguments are the options of
-    `rtk smeter`.
+    costs, and `target` or `budget` adds the best mitigation. `point` takes uncertain inputs at
+    their best estimates. The other arguments are the options of `rtk smeter`.
     """
     view, method = Smeter.show.parse(show), Smeter.method.parse(method)
     if years is not None:
@@ -93,6 +97,11 @@ def tabulate(
         for name, text in given.items()
         if text is not None
     }
+    if point:
+        factors = {
+            name: at_best_distribution(factor) if name == "loss" else as_plain_number(factor)
+            for name, factor in factors.items()
+        }
     default_draws = Smeter.years if method == "events" and view != "exceedance" else DEFAULT_DRAWS
     request = _MeterRequest(
         view,
@@ -103,6 +112,7 @@ def tabulate(
         None if budget is None else options.parse_option("budget", budget, parse_money),
         None if at is None else _amounts(at),
         normalize,
+        point,
         options.parse_sampling(shared, default_draws),
         options.parse_fraction("level", level),
     )
@@ -110,6 +120,11 @@ def tabulate(
     table = read_table(tree, options.parse_reading(shared), TableHints([*COLUMNS, by]))
     group = table.pick_groups(by)
     legs = read_legs(table, group, normalize, request.mitigates)
+    if point:
+        legs = legs.with_inputs(as_plain_number)
+    elif method != "exact":
+        notify_held(legs.estimates, f"{option_name('method', method)} needs plain counts")
+        legs = legs.with_inputs(held)
     groups = table.groups(group, table.good_rows())
     table.require_constants_used()
     check_budget(table, "cost", "budget", request.budget)
@@ -153,6 +168,7 @@ class _MeterRequest:
     budget: float | None
     amounts: Floats | None
     normalize: bool
+    point: bool
     sampling: Sampling
     level: float
 
@@ -167,7 +183,7 @@ class _MeterRequest:
             raise OptionError(f"{shown} needs {loss}, the cost of one breach")
         if not is_curve and self.amounts is not None:
             raise OptionError(f"{option_name('at')} needs {option_name('show', 'exceedance')}")
-        if is_sample and self.mitigates:
+        if (is_sample or self.view == "uncertainty") and self.mitigates:
             limits = f"{option_name('target')} and {option_name('budget')}"
             raise OptionError(f"{shown} shows no mitigation: drop {limits}")
         if is_sample and self.sampling.precision and self.amounts is None:
@@ -181,14 +197,19 @@ class _MeterRequest:
         observed = legs.attacks(rows, tree, self.normalize)
         attacks = self._attack_model(observed)
         factors = {name: factor for name, factor in self.factors.items() if name != "loss"}
+        # The curve simulates Poisson years itself, and a ranking concerns only uncertain inputs.
+        if self.view in ("exceedance", "uncertainty") and self.method != "bayes":
+            attacks = observed
         if loss := self.factors.get("loss"):
-            factors |= {"yearly": self._yearly(observed), "mean_loss": Fixed(loss.expectation())}
+            mean_loss = loss if has_uncertain_parameters(loss) else Fixed(loss.expectation())
+            factors |= {"yearly": self._yearly(observed), "loss": mean_loss}
             if self.view == "exceedance":
-                # The curve simulates Poisson years itself, so the counts are not redrawn first.
-                source = attacks if self.method == "bayes" else observed
-                years = YearlyLoss(source, factors["yearly"], loss, "forecast" not in factors)
+                years = YearlyLoss(attacks, factors["yearly"], loss, "forecast" not in factors)
                 return measures(years.exceedance(self.amounts, self.sampling, self.level))
         meter, wanted = SecurityMeter(tree, attacks, factors), list(self._risk_measures())
+        if self.view == "uncertainty":
+            costs = [m for m in wanted if not m.is_share and not m.name.startswith("forecast")]
+            return meter.attribution(costs[-1], attribution_sampling(self.sampling))
         if self.view == "draws":
             totals = [m for m in wanted if not m.is_share and m.outcome != BLOCKED]
             task, size = partial(meter.draw_totals, totals), chunk_size_for(2 * len(rows))
@@ -226,8 +247,10 @@ class _MeterRequest:
                 f"{arrivals:.3g} simulated attacks are over the limit of {MAX_ARRIVALS:.0e}: "
                 f"lower {option_name('years')}, or give {option_name('method', 'poisson')}"
             )
+        if is_bayes and self.point:
+            return AttackCounts(counts, attacks.leg_names)
         models = {"poisson": PoissonYears, "events": EventYears, "bayes": DirichletPosterior}
-        return models[self.method](counts) if self.method in models else attacks
+        return models[self.method](counts, attacks.leg_names) if self.method in models else attacks
 
     def _yearly(self, observed: AttackModel) -> Distribution:
         """The number of attacks in a year."""
@@ -254,7 +277,7 @@ class _MeterRequest:
             yield RiskMeasure("forecast_breaches", ("forecast",))
             yield RiskMeasure("forecast_blocked", ("forecast",), BLOCKED)
         if "loss" in self.factors:
-            yield RiskMeasure("yearly_loss", ("yearly", "mean_loss"), is_yearly=not has_forecast)
+            yield RiskMeasure("yearly_loss", ("yearly", "loss"), is_yearly=not has_forecast)
 
 
 smeter = returning_frame("smeter", tabulate)

@@ -1,12 +1,14 @@
 """`rtk markov`: the probabilities, availability and rewards of a Markov chain."""
 
 import fnmatch
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
 
 from rtk.api.shared import options
+from rtk.api.shared.attribution import attribution_sampling
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
@@ -15,15 +17,27 @@ from rtk.api.shared.options import ListOption, Number, Pairs, SamplingAndReadOpt
 from rtk.api.shared.structures import parse_structure_option
 from rtk.core.arrays import Floats, Integers, Mask
 from rtk.core.distributions.base import Distribution
-from rtk.core.errors import LimitError, OptionError, RtkError, listed, notify, quoted, suggestion
+from rtk.core.errors import (
+    LimitError,
+    OptionError,
+    RtkError,
+    collecting_notices,
+    listed,
+    notify,
+    quoted,
+    suggestion,
+)
 from rtk.core.markov.dependability import DependabilityAnalysis, NamedChain
 from rtk.core.markov.product import product_chain
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.option_names import option_name
 from rtk.core.quantities import conversion_factor
 from rtk.core.systems.binding import Component, bind_parts
+from rtk.core.systems.common_causes import match_common_causes
 from rtk.core.systems.parts import Parts
+from rtk.core.systems.structure import Structure
 from rtk.core.tables.results import MEASURE_COLUMNS, Result
+from rtk.core.uncertainty.held_estimates import as_plain_number, holding_where_needed
 from rtk.core.uncertainty.posteriors import Prior
 from rtk.formats.records import transitions
 from rtk.formats.records.components import COLUMNS, ID_NAMES, read_components
@@ -49,6 +63,7 @@ def tabulate(
     structure: str | None = None,
     crews: Number | None = None,
     prior: ListOption | None = None,
+    point: bool = False,
     at: ListOption | None = None,
     by: str | None = None,
     show: str = Markov.show.default,
@@ -66,7 +81,8 @@ def tabulate(
 
     Returns a table of measures with the probability of each state. If the `down` states are known,
     it also has the availability, the mean time to failure and the reliability. With `rewards` it
-    has the expected rewards. The other arguments are the options of `rtk markov`.
+    has the expected rewards. Uncertain rates give credible intervals, unless `point` takes them at
+    their best estimates. The other arguments are the options of `rtk markov`.
     """
     if (chain is None) == (components is None):
         raise OptionError(f"give either a chain or {option_name('components')}, but not both")
@@ -80,7 +96,8 @@ def tabulate(
         )
     sampling = options.parse_sampling(shared)
     level, unit = options.parse_fraction("level", level), options.parse_time_unit(unit)
-    by_state = Markov.show.parse(show) == "measures"
+    view = Markov.show.parse(show)
+    by_state = view == "measures"
     is_continuous = Markov.chain_kind.parse(chain_kind) == "continuous" if chain_kind else None
     max_states = options.parse_integer("max_states", max_states, most=1e9)
     given = shared.pop("constants", {}) if components is None else {}
@@ -95,7 +112,7 @@ def tabulate(
         hints = TableHints(["state", "reward", "from", "to", by])
         reward_table = read_rewards(read_table(rewards, replace(reading, constants={}), hints), by)
     tolerance = options.parse_fraction("tolerance", tolerance)
-    request = _MarkovRequest(initial, reward_table, at, unit, tolerance, sampling, level)
+    request = _MarkovRequest(view, initial, reward_table, at, unit, tolerance, sampling, level)
     if components is None:
         distributions = _constants(table, constants, unit)
         moves = transitions.read_transitions(table, distributions, unit, group)
@@ -104,13 +121,20 @@ def tabulate(
         if unused := [name for name in distributions if name not in used]:
             raise OptionError(f"{option_name('constants')}: no rate uses {listed(unused)}")
         reading.finish()
+        if point:
+            moves = moves.at_best_estimates()
+            distributions = {name: as_plain_number(value) for name, value in distributions.items()}
 
         def analyse_chain(labelled: tuple[str, Integers]) -> Result:
             label, rows = labelled
             entries = np.flatnonzero(np.isin(moves.rows, rows))
-            built = transitions.build_chain(moves, entries, distributions, is_continuous)
-            is_down = None if down is None else _select_states("down", down, built)
-            return request.analyse(built, is_down, by_state, label)
+
+            def analyse(values: Mapping[str, Distribution]) -> Result:
+                built = transitions.build_chain(moves, entries, values, is_continuous)
+                is_down = None if down is None else _select_states("down", down, built)
+                return request.analyse(built, is_down, by_state, label)
+
+            return holding_where_needed(analyse, distributions)
 
         return analyse_groups(group, ((pair[0], pair) for pair in groups), analyse_chain)
     by_row = read_components(table, unit, group)
@@ -121,10 +145,9 @@ def tabulate(
 
     def analyse_components(labelled: tuple[str, Integers]) -> Result:
         label, rows = labelled
-        members = [part for row in rows if (part := by_row[row])]
-        gate, used = parse_structure_option(structure, [part.id for part in members])
-        members = [part for part in members if part.id in used]
-        parts = _exponential_parts(members, options.parse_prior_option(prior, unit))
+        gate, used, causes = _system_of([part for row in rows if (part := by_row[row])], structure)
+        parts = _exponential_parts(used, options.parse_prior_option(prior, unit))
+        parts = parts.at_best_estimates() if point else parts
         if (size := 2 ** len(used)) > max_states:
             raise LimitError(
                 f"{len(used)} components have {size:,} states, over {option_name('max_states')}. "
@@ -133,7 +156,9 @@ def tabulate(
         is_listed = by_state and size <= _MAX_LISTED
         needs_names = is_listed or bool(initial or reward_table)
         repairers = len(used) if crew_count is None else crew_count
-        built, is_down = product_chain(parts, gate, repairers, max_states, named=needs_names)
+        built, is_down = product_chain(
+            parts, gate, causes, repairers, max_states, named=needs_names
+        )
         return request.analyse(built, is_down, is_listed, label)
 
     return analyse_groups(group, ((pair[0], pair) for pair in groups), analyse_components)
@@ -146,6 +171,31 @@ def _constants(table: Table, given: Pairs, unit: str) -> dict[str, Distribution]
         name: model_constant(name, text, unit)
         for name, text in options.parse_constants(given, unit).items()
     }
+
+
+def _system_of(
+    rows: list[Component], structure: str | None
+) -> tuple[Structure, list[Component], dict[int, tuple[int, ...]]]:
+    """Return the structure, the rows that the chain needs, and the members of its common causes.
+
+    The rows that the structure names come first. The others are common causes of their failure.
+    """
+    named: list[str] = []
+    if structure is not None and any(row.members for row in rows):
+        with collecting_notices():
+            named = parse_structure_option(structure, [row.id for row in rows])[1]
+    if not (ids := [row.id for row in rows if not row.members or row.id in named]):
+        raise RtkError("every row is a common cause. Add a row for each of their members.")
+    gate, ids = parse_structure_option(structure, ids)
+    positions = {name: index for index, name in enumerate(ids)}
+    used, causes = [row for row in rows if row.id in positions], {}
+    for cause in match_common_causes(rows, lambda name: [positions[name]] if name in ids else []):
+        if cause.row.id in positions:
+            causes[positions[cause.row.id]] = cause.parts
+        elif cause.parts:
+            causes[len(used)] = cause.parts
+            used.append(cause.row)
+    return gate, used, causes
 
 
 def _exponential_parts(components: list[Component], prior: Prior) -> Parts:
@@ -178,6 +228,7 @@ def _select_states(option: str, given: ListOption, chain: NamedChain) -> Mask:
 class _MarkovRequest:
     """The options that apply to the chain of each group."""
 
+    view: str
     initial: ListOption | None
     rewards: RewardTable | None
     at: ListOption | None
@@ -190,7 +241,7 @@ class _MarkovRequest:
         rewards = self.rewards.of_chain(chain, self.unit, group) if self.rewards else {}
         if not (by_state or rewards or down is not None):
             needed = f"{option_name('down')} or {option_name('rewards')}"
-            raise OptionError(f"{option_name('show', 'system')} needs {needed}")
+            raise OptionError(f"{option_name('show', self.view)} needs {needed}")
         initial = self._initial_distribution(chain)
         if down is not None and initial[down].any():
             notify(f"the chain can start in a down state. Check {option_name('initial')}.")
@@ -202,6 +253,8 @@ class _MarkovRequest:
         analysis = DependabilityAnalysis(
             chain, initial, down, rewards, times, by_state, year, self.tolerance
         )
+        if self.view == "uncertainty":
+            return analysis.attribution(attribution_sampling(self.sampling))
         result = Result(MEASURE_COLUMNS, analysis.blocks(self.sampling, self.level))
         return result.in_unit(self.unit) if chain.is_continuous else result
 

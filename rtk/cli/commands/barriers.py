@@ -26,8 +26,8 @@ SECTIONS: shared.Sections = {
         shared.BY,
         shared.UNIT,
     ],
-    "Sampling": [*shared.SAMPLING, shared.PRECISION, *shared.INTERVALS],
-    "Output": shared.output(),
+    "Sampling": [*shared.SAMPLING, shared.PRECISION, *shared.INTERVALS, shared.POINT],
+    "Output": shared.output(Barriers.show),
     "Input": shared.READING,
 }
 

@@ -40,7 +40,10 @@ SECTIONS: shared.Sections = {
         shared.UNIT,
     ],
     "Or its components": [
-        file_option("--components", "The component table, from which the chain is built."),
+        file_option(
+            "--components",
+            "The component table to build the chain from. A row with members is a common cause.",
+        ),
         option(
             "--structure",
             "TEXT",
@@ -64,6 +67,7 @@ SECTIONS: shared.Sections = {
         *shared.WORKERS,
         shared.PRECISION,
         *shared.INTERVALS,
+        shared.POINT,
         option("--max-states", "N", "The most states to build.", default=Markov.max_states),
     ],
     "Output": shared.output(Markov.show),

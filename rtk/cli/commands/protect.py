@@ -49,6 +49,7 @@ SECTIONS: shared.Sections = {
         *shared.SAMPLING,
         shared.PRECISION,
         *shared.INTERVALS,
+        shared.POINT,
     ],
     "Design": [
         option("--solve", "[ID/]NAME", "Find the value of this input that just meets --target."),

@@ -6,22 +6,25 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
-from numpy.random import Generator
 
 from rtk.core.arrays import Floats, Integers, Mask, Texts, object_array, safe_ratio
 from rtk.core.errors import LimitError
 from rtk.core.markov.batch import MIN_SAMPLED_WEIGHT, ChainBatch
 from rtk.core.markov.linear import Solver
-from rtk.core.montecarlo.sampling import DEFAULT_DRAWS, Sampling
+from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.option_names import option_name
-from rtk.core.tables.results import Block, credible, measure_block
-from rtk.core.uncertainty.propagation import propagate, warn_if_heavy_tailed
+from rtk.core.tables.results import Block, Result, credible, measure_block
+from rtk.core.uncertainty.attribution import attribution_table
+from rtk.core.uncertainty.draws import InputDraws
+from rtk.core.uncertainty.propagation import affordable, propagate, warn_if_heavy_tailed
 
 # The name of a measure, its items, its time, and a row of values for each draw of the chain.
 MeasureValues: TypeAlias = tuple[str, Texts, float, Floats]
 
 _SYSTEM = object_array([""])  # the item of a measure of the whole system
 _DEFAULT_WORK = 5_000_000  # transitions in all the draws together, unless the user sets the draws
+# The measures whose uncertainty is attributed to the inputs, in order of preference.
+_ATTRIBUTED = ("unreliability", "unavailability", "mttf", "accumulated", "reward")
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,7 @@ class NamedChain:
     source: Integers
     target: Integers
     is_continuous: bool
-    # Samples a row of transition weights for each draw. A certain chain needs no generator.
-    weights: Callable[[Generator | None, int], Floats]
+    weights: Callable[[InputDraws], Floats]  # gives a row of transition weights for each draw
     is_certain: bool
 
 
@@ -64,42 +66,70 @@ class DependabilityAnalysis:
         if not self.chain.is_certain:
             return list(self._credible_blocks(sampling, level, suffix))
         solver, blocks = Solver(self.tolerance), []
-        for group in map(list, self._groups(self.chain.weights(None, 1), solver)):
+        for group in map(list, self._groups(self.chain.weights(InputDraws()), solver)):
             method = solver.describe_methods() + suffix
             for name, items, at, values in group:
                 cells = {"value": values[0], "method": method}
                 blocks.append(measure_block(measure=name, item=items, at=at, **cells))
         return blocks
 
-    def _credible_blocks(self, sampling: Sampling, level: float, suffix: str) -> Iterator[Block]:
-        def solve_draws(generator: Generator, count: int) -> list[MeasureValues]:
-            weights = np.maximum(self.chain.weights(generator, count), MIN_SAMPLED_WEIGHT)
-            return [row for group in self._groups(weights, Solver(self.tolerance)) for row in group]
+    def attribution(self, sampling: Sampling) -> Result:
+        """Rank the uncertain inputs by their share in the spread of the chain's main measure.
 
-        def draw(generator: Generator, count: int) -> Floats:
-            return np.vstack([values.T for *_, values in solve_draws(generator, count)])
-
-        transitions, size = len(self.chain.source), len(self.chain.states)
-        fill = size * min(size, 64)
-        if sampling.has_default_size:
-            cost = max(transitions + fill // 8, 1) * (5 if self.times else 1)
-            draws = float(f"{_DEFAULT_WORK / cost:.0e}")
-            sampling = replace(sampling, draws=int(np.clip(draws, 200, DEFAULT_DRAWS)))
-        template = solve_draws(np.random.default_rng(0), 1)
-        rows, first = sum(len(items) for _, items, *_ in template), 0
-        footprint = 8 * (fill + transitions)
-        spread = propagate(
-            lambda draws: draw(draws.random, draws.count),
-            rows,
-            sampling,
-            level,
-            watched=2,
-            footprint=footprint,
+        That is the first of `_ATTRIBUTED` that the inputs affect, at the last time if it has one.
+        The analysis must have down states or rewards.
+        """
+        analysis = replace(self, times=self.times[-1:], by_state=False)
+        trial = analysis._solve(InputDraws(np.random.default_rng(0), 4))
+        ranked = sorted(
+            (_is_constant(values), _ATTRIBUTED.index(name), index)
+            for index, (name, _, _, values) in enumerate(trial)
+            if name in _ATTRIBUTED
         )
-        labels = {"interval": credible(level), "method": sampling.describe(spread.draws) + suffix}
+        name, (item,), _, _ = trial[index := ranked[0][-1]]
+        return attribution_table(
+            lambda draws: analysis._solve(draws)[index][-1],
+            f"{name}:{item}" if item else name,
+            self._affordable(sampling),
+            footprint=self._footprint,
+        )
+
+    @property
+    def _fill(self) -> int:
+        """Roughly how many entries the elimination of the states creates."""
+        return len(self.chain.states) * min(len(self.chain.states), 64)
+
+    @property
+    def _footprint(self) -> int:
+        return 8 * (self._fill + len(self.chain.source))
+
+    def _affordable(self, sampling: Sampling) -> Sampling:
+        cost = max(len(self.chain.source) + self._fill // 8, 1) * (5 if self.times else 1)
+        return affordable(sampling, _DEFAULT_WORK / cost, 200, sampling.draws)
+
+    def _solve(self, draws: InputDraws) -> list[MeasureValues]:
+        weights = self.chain.weights(draws)
+        if draws.generator is not None:
+            weights = np.maximum(weights, MIN_SAMPLED_WEIGHT)
+        return [row for group in self._groups(weights, Solver(self.tolerance)) for row in group]
+
+    def _credible_blocks(self, sampling: Sampling, level: float, suffix: str) -> Iterator[Block]:
+        def model(draws: InputDraws) -> Floats:
+            return np.vstack([values.T for *_, values in self._solve(draws)])
+
+        sampling = self._affordable(sampling)
+        template = self._solve(InputDraws(np.random.default_rng(0)))
+        rows, first = sum(len(items) for _, items, *_ in template), 0
+        spread = propagate(model, rows, sampling, level, watched=2, footprint=self._footprint)
+        labels = {"interval": credible(level), "method": spread.describe(sampling) + suffix}
+        # A best estimate of 0 removes its transition, which a draw never does.
+        best = [] if spread.is_mean else self._solve(InputDraws())
+        exact = {(name, items[0], str(at)): values[0] for name, items, at, values in best}
         for name, items, at, _ in template:
             cells = spread.cells(slice(first, first := first + len(items)))
-            if name in ("mttf", "mean_outage"):
+            if not spread.is_mean:
+                cells["value"] = exact.get((name, items[0], str(at)), math.nan)
+            elif name in ("mttf", "mean_outage"):
                 warn_if_heavy_tailed(name, cells["value"], cells["sd"])
             yield measure_block(measure=name, item=items, at=at, **cells, **labels)
 
@@ -168,6 +198,10 @@ class DependabilityAnalysis:
             working, failed = _up_and_down(distribution, down)
             yield "reliability", _SYSTEM, at, working
             yield "unreliability", _SYSTEM, at, failed
+
+
+def _is_constant(values: Floats) -> bool:
+    return bool(np.allclose(values, values[0], rtol=1e-12, atol=0))
 
 
 def _dot(weights: Floats, values: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -26,9 +26,9 @@ from rtk.core.markov.properties import (
     SteadyState,
     Until,
 )
-from rtk.core.montecarlo.intervals import wilson_interval, z_critical
+from rtk.core.montecarlo.replications import Replications
 from rtk.core.montecarlo.sampling import Sampling, run_chunks, until_precise
-from rtk.core.montecarlo.tally import Tally
+from rtk.core.numerics.moments import Moments
 from rtk.core.option_names import option_name
 from rtk.core.tables.results import Measure, confidence
 
@@ -46,6 +46,21 @@ class Sojourn:
     rates: Floats
     absorbed: Mask  # no action leads to another state
     successors: Integers
+
+
+def verdict(query: Query, estimate: Measure) -> bool | None:
+    """Whether an estimate meets a query's bound, or None if its interval contains the bound."""
+    ends = [estimate.value if math.isnan(end) else end for end in (estimate.lower, estimate.upper)]
+    verdicts = {bool(RELATIONS[query.relation](end, query.bound)) for end in ends}
+    return None if len(verdicts) > 1 or query.bound in ends else verdicts.pop()
+
+
+def undecided_error(estimate: Measure) -> RtkError:
+    """The error for a bound that an estimate's interval contains."""
+    return RtkError(
+        f"the {estimate.interval} interval, {estimate.lower:.6g} to {estimate.upper:.6g}, contains "
+        f"the bound. Raise {option_name('draws')}, or ask for the value with =?"
+    )
 
 
 @dataclass(frozen=True)
@@ -151,46 +166,53 @@ class ModelSimulator:
                 impulse += np.where(is_taken, sojourn.values.evaluate(amount), 0.0)
         return sojourn.values.evaluate(reward.state_reward), impulse
 
+    def _checked_outcomes(self, query: Query, generator: Generator, count: int) -> Floats:
+        outcomes = self._outcomes(query, generator, count)
+        if np.isnan(outcomes).any():
+            raise RtkError("the reward is undefined in some state")
+        return outcomes
+
+    def mean_and_variance(self, query: Query, generator: Generator, runs: int) -> Floats:
+        """Estimate a query from some runs. Returns the estimate and its squared standard error."""
+        moments = Moments()
+        while count := min(runs - moments.count, _RUNS_PER_CHUNK):
+            moments += Moments.of(self._checked_outcomes(query, generator, count))
+        return np.array([moments.mean, moments.standard_error**2])
+
     def estimate(self, property_: Property, sampling: Sampling, level: float) -> Measure:
         """Estimate a property with a confidence interval, or test it against its bound."""
-        query = self._supported_query(property_)
-        tally, z = Tally(), z_critical(level)
+        query = self.supported_query(property_)
+        runs = Replications(level, sampling.seed)
 
-        def interval() -> tuple[float, float]:
-            if query.is_probability:
-                return wilson_interval(tally.mean, tally.count, z)
-            return tally.mean - tally.half_width(level), tally.mean + tally.half_width(level)
+        def summary() -> Measure:
+            return runs.measure(
+                0, Measure("result", property_.name), is_chance=query.is_probability
+            )
 
         def is_precise(precision: float) -> bool:
-            return bool(tally.mean and np.ptp(interval()) <= 2 * precision * abs(tally.mean))
+            row = summary()
+            is_constant_reward = runs.is_constant(0) and not query.is_probability
+            width = 0.0 if is_constant_reward else row.upper - row.lower
+            return bool(row.value) and width <= 2 * precision * abs(row.value)
 
-        chunks = run_chunks(partial(self._outcomes, query), sampling, size=_RUNS_PER_CHUNK)
+        task = partial(self._checked_outcomes, query)
+        chunks = run_chunks(task, sampling, size=_RUNS_PER_CHUNK)
         for outcomes in until_precise(chunks, sampling, is_precise, "runs"):
-            if np.isnan(outcomes).any():
-                raise RtkError("the reward is undefined in some state")
-            tally.add(outcomes)
-            if math.isinf(tally.mean):
+            runs += Replications.of(outcomes[None], level)
+            if np.isinf(runs.mean[0]):
                 break
-        method = sampling.describe(tally.count, "runs")
-        row = Measure("result", property_.name, value=tally.mean, method=method)
-        lower, upper = interval() if math.isfinite(tally.mean) else (tally.mean, tally.mean)
-        if query.relation:
-            verdicts = {RELATIONS[query.relation](end, query.bound) for end in (lower, upper)}
-            if len(verdicts) > 1 or query.bound in (lower, upper):
-                raise RtkError(
-                    f"the confidence interval, {lower:.6g} to {upper:.6g}, contains the bound. "
-                    f"Raise {option_name('draws')}, or ask for the value with =?"
-                )
-            method += f"; at {confidence(level)}"
-            return replace(row, value=float(verdicts.pop()), method=method)
-        if math.isinf(tally.mean):
+        row = summary()
+        if runs.is_constant(0) and not query.is_probability and math.isfinite(row.value):
+            notify("every run gave the same reward, so the error from rare runs is not known")
+        if not query.relation:
             return row
-        if tally.sd == 0 and not query.is_probability:
-            notify("every run gave the same reward, so the interval does not allow for rare runs")
-        standard_error = tally.sd / math.sqrt(tally.count)
-        return replace(row, sd=standard_error, lower=lower, upper=upper, interval=confidence(level))
+        if (holds := verdict(query, row)) is None:
+            raise undecided_error(row)
+        method = f"{row.method}; at {confidence(level)}"
+        return Measure("result", property_.name, value=float(holds), method=method)
 
-    def _supported_query(self, property_: Property) -> Query:
+    def supported_query(self, property_: Property) -> Query:
+        """Return a property's query, or raise an error if it cannot be simulated."""
         query = property_.operator
         if self.model.kind == "mdp":
             raise RtkError("the optimal choices of an mdp cannot be found by simulation")

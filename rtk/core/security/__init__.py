@@ -4,6 +4,8 @@ Sahinoglu's Security Meter is in `meter`, with its inputs in `attacks`, its loss
 `exceedance` and its cheapest mitigation in `mitigation`.
 
 Kostogryzov's model of protection by periodic diagnostics has its formulas in `elements`, `lifetime`
-and `protection`, its simulation in `threats` and `simulation`, and its searches in `design` and
-`variants`. His model of a sequence of barriers is in `barriers`.
+and `protection`, its simulation in `threats`, `simulation` and `nested_simulation`, and its
+searches in `design` and `variants`. His model of a sequence of barriers is in `barriers`.
+
+All three draw their uncertain inputs through `inputs`.
 """

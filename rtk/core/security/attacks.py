@@ -15,17 +15,31 @@ import numpy as np
 from numpy.random import Generator
 
 from rtk.core.arrays import Array, Floats, Integers, safe_ratio
-from rtk.core.distributions.base import Distribution, sample_clipped, standard_gamma
+from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed
+from rtk.core.distributions.unbounded import Gamma
 from rtk.core.quantities import complement
+from rtk.core.security.inputs import CellDraws, has_uncertain_parameters
+from rtk.core.uncertainty.held_estimates import held
 
 BREACHED, BLOCKED = 0, 1
+_OUTCOMES = ("breached", "blocked")
 _ARRIVALS_AT_ONCE = 1 << 20
 
 
 def means_and_variances(inputs: Sequence[Distribution]) -> Floats:
-    """A row of the distributions' means, and a row of their variances."""
-    return np.array([(given.expectation(), given.sd() ** 2) for given in inputs]).T
+    """A row of the distributions' means, and a row of their variances.
+
+    An estimate enters at its best value. Its variance is NaN, so that the draws must supply it.
+    """
+    rows = [
+        (
+            held(given).expectation(),
+            math.nan if has_uncertain_parameters(given) else given.sd() ** 2,
+        )
+        for given in inputs
+    ]
+    return np.array(rows).T
 
 
 def product_moments(left: Floats, right: Floats) -> Floats:
@@ -57,17 +71,17 @@ class AttackModel(ABC):
         return safe_ratio(means[0], means.sum(axis=0))
 
     @abstractmethod
-    def draw(self, generator: Generator, count: int) -> Floats:
+    def draw(self, cells: CellDraws) -> Floats:
         """Samples of the probabilities, along a last axis."""
 
-    def draw_year(self, generator: Generator, count: int) -> tuple[Floats, Floats]:
+    def draw_year(self, cells: CellDraws) -> tuple[Floats, Floats]:
         """Samples of the probabilities, and of each leg's breaches per expected attack."""
-        chances = self.draw(generator, count)
+        chances = self.draw(cells)
         return chances, chances[0]
 
-    def draw_risk(self, generator: Generator, count: int) -> Floats:
+    def draw_risk(self, cells: CellDraws) -> Floats:
         """Samples of the probability of a breach on any leg."""
-        return self.draw(generator, count)[0].sum(axis=0)
+        return self.draw(cells)[0].sum(axis=0)
 
     def variance(self, outcome: int, weights: Floats) -> float:
         """The variance of a weighted sum over the legs, or NaN if it has no closed form."""
@@ -78,6 +92,8 @@ class AttackModel(ABC):
 class LegProbabilities(AttackModel):
     """Legs given by three independent probabilities: vulnerability, threat and LCM."""
 
+    vulnerability_names: Sequence[str]
+    leg_names: Sequence[str]
     vulnerabilities: Sequence[Distribution]
     vulnerability_of: Integers  # the index of each leg's vulnerability
     threats: Sequence[Distribution]
@@ -114,32 +130,31 @@ class LegProbabilities(AttackModel):
         sums = [np.bincount(self.vulnerability_of, term) for term in terms]
         return float(product_moments(self._vulnerability_moments, np.array(sums))[1].sum())
 
-    def _draw_legs(self, generator: Generator, count: int) -> Iterator[tuple[Floats, Floats]]:
+    def _draw_legs(self, cells: CellDraws) -> Iterator[tuple[Floats, Floats]]:
         """Samples of each leg's share of the attacks, and of its LCM."""
 
-        def sample(given: Distribution) -> Floats:
+        def sample(item: str, column: str, given: Distribution) -> Floats:
             # A plain number may be a weight above 1, which `scales` normalizes.
-            return sample_clipped(
-                given, generator, count, math.inf if isinstance(given, Fixed) else 1.0
-            )
+            return cells.number(item, column, given, math.inf if isinstance(given, Fixed) else 1.0)
 
-        shares = [sample(given) for given in self.vulnerabilities]
+        named = zip(self.vulnerability_names, self.vulnerabilities, strict=True)
+        shares = [sample(name, "p_vulnerability", given) for name, given in named]
         for leg, parent in enumerate(self.vulnerability_of):
-            share = sample(self.threats[leg])
+            share = sample(self.leg_names[leg], "p_threat", self.threats[leg])
             share *= shares[parent]
             if self.scales[leg] != 1:
                 share *= self.scales[leg]
-            yield share, sample(self.lcm[leg])
+            yield share, sample(self.leg_names[leg], "p_lcm", self.lcm[leg])
 
-    def draw(self, generator: Generator, count: int) -> Floats:
-        draws = np.empty((2, len(self.vulnerability_of), count))
-        for leg, (share, lcm) in enumerate(self._draw_legs(generator, count)):
+    def draw(self, cells: CellDraws) -> Floats:
+        draws = np.empty((2, len(self.vulnerability_of), cells.count))
+        for leg, (share, lcm) in enumerate(self._draw_legs(cells)):
             draws[:, leg] = share * lcm, share * (1 - lcm)
         return draws
 
-    def draw_risk(self, generator: Generator, count: int) -> Floats:
-        risk = np.zeros(count)
-        for share, lcm in self._draw_legs(generator, count):
+    def draw_risk(self, cells: CellDraws) -> Floats:
+        risk = np.zeros(cells.count)
+        for share, lcm in self._draw_legs(cells):
             risk += np.multiply(share, lcm, out=lcm)
         return risk
 
@@ -154,6 +169,16 @@ class AttackCounts(AttackModel):
     """Legs given by their numbers of breaching and of blocked attacks, taken at face value."""
 
     counts: Floats
+    leg_names: Sequence[str]
+
+    def _draw_cells(self, cells: CellDraws, inputs: Sequence[Distribution | None]) -> Floats:
+        """Draw a number for each count, with those of the breaches first. None stands for 0."""
+        names = ((leg, outcome) for outcome in _OUTCOMES for leg in self.leg_names)
+        drawn = [
+            cells.number(*name, given) if given else np.zeros(cells.count)
+            for name, given in zip(names, inputs, strict=True)
+        ]
+        return np.reshape(drawn, (2, -1, cells.count))
 
     @property
     def is_certain(self) -> bool:
@@ -162,8 +187,8 @@ class AttackCounts(AttackModel):
     def means(self) -> Floats:
         return _shares(self.counts)
 
-    def draw(self, generator: Generator, count: int) -> Floats:
-        return np.repeat(self.means()[..., None], count, axis=2)
+    def draw(self, cells: CellDraws) -> Floats:
+        return np.repeat(self.means()[..., None], cells.count, axis=2)
 
     def variance(self, outcome: int, weights: Floats) -> float:
         return 0.0 if self.is_certain else math.nan
@@ -173,14 +198,14 @@ class RandomCounts(AttackCounts):
     """Counts that vary from draw to draw, and whose means are `counts`."""
 
     @abstractmethod
-    def draw_counts(self, generator: Generator, count: int) -> Array:
+    def draw_counts(self, cells: CellDraws) -> Array:
         """Samples of the counts, along a last axis."""
 
-    def draw(self, generator: Generator, count: int) -> Floats:
-        return _shares(self.draw_counts(generator, count))
+    def draw(self, cells: CellDraws) -> Floats:
+        return _shares(self.draw_counts(cells))
 
-    def draw_year(self, generator: Generator, count: int) -> tuple[Floats, Floats]:
-        counts = self.draw_counts(generator, count)
+    def draw_year(self, cells: CellDraws) -> tuple[Floats, Floats]:
+        counts = self.draw_counts(cells)
         return _shares(counts), counts[0] / self.counts.sum()
 
 
@@ -190,22 +215,32 @@ class UncertainCounts(RandomCounts):
 
     inputs: Sequence[Distribution]
 
-    def draw_counts(self, generator: Generator, count: int) -> Array:
-        counts = np.array([sample_clipped(given, generator, count) for given in self.inputs])
-        return counts.reshape(2, -1, count)
+    def draw_counts(self, cells: CellDraws) -> Array:
+        return self._draw_cells(cells, self.inputs)
 
 
-class PoissonYears(RandomCounts):
+class SimulatedYears(RandomCounts):
+    """Counts that vary from year to year, around means that are taken as known."""
+
+    @abstractmethod
+    def sample(self, generator: Generator, count: int) -> Array:
+        """Simulate the counts of some years, along a last axis."""
+
+    def draw_counts(self, cells: CellDraws) -> Array:
+        return cells.draws.shared(self)
+
+
+class PoissonYears(SimulatedYears):
     """Simulated years, in which each count is a Poisson variate."""
 
-    def draw_counts(self, generator: Generator, count: int) -> Array:
+    def sample(self, generator: Generator, count: int) -> Array:
         return generator.poisson(self.counts[..., None], (*self.counts.shape, count))
 
 
-class EventYears(RandomCounts):
+class EventYears(SimulatedYears):
     """Simulated years, in which the arrival of every attack is simulated."""
 
-    def draw_counts(self, generator: Generator, count: int) -> Array:
+    def sample(self, generator: Generator, count: int) -> Array:
         years = [_arrivals(rate, count, generator) for rate in self.counts.ravel()]
         return np.reshape(years, (2, -1, count))
 
@@ -224,12 +259,9 @@ def _arrivals(rate: float, years: int, generator: Generator) -> Floats:
 class DirichletPosterior(AttackCounts):
     """The Dirichlet posterior of the probabilities. `counts` include the prior's pseudo-counts."""
 
-    def draw(self, generator: Generator, count: int) -> Floats:
-        gammas = [
-            standard_gamma(generator, shape, count) if shape else np.zeros(count)
-            for shape in self.counts.ravel()
-        ]
-        return _shares(np.reshape(gammas, (2, -1, count)))
+    def draw(self, cells: CellDraws) -> Floats:
+        gammas = [Gamma(shape, 1.0) if shape else None for shape in self.counts.ravel().tolist()]
+        return _shares(self._draw_cells(cells, gammas))
 
     def variance(self, outcome: int, weights: Floats) -> float:
         means, all_weights = self.means(), np.zeros_like(self.counts)

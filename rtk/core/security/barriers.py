@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 
 from rtk.core.arrays import Floats, safe_ratio
 from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed
 from rtk.core.montecarlo.sampling import Sampling
-from rtk.core.tables.results import credible
+from rtk.core.security.inputs import CellDraws
+from rtk.core.tables.results import Result, credible
+from rtk.core.uncertainty.attribution import attribution_table
+from rtk.core.uncertainty.draws import InputDraws
 from rtk.core.uncertainty.propagation import propagate
 
 _SERIES_TERMS = 20
@@ -35,7 +38,7 @@ def _probabilities(times: Floats) -> Floats:
     expiry = safe_ratio(
         overcome, lifetime
     )  # the information's rate of expiry over the attack's rate
-    periods = safe_ratio(np.maximum(change, 0.0), overcome) * (1 + expiry)
+    periods = safe_ratio(change, overcome) * (1 + expiry)
     ends, outlasts = _exponential_versus_uniform(periods)
     falls, holds = ends / (1 + expiry), outlasts + ends * expiry / (1 + expiry)
     risk = np.cumprod(falls, axis=0)
@@ -44,25 +47,41 @@ def _probabilities(times: Floats) -> Floats:
     return np.vstack([protection, risk, falls])
 
 
-def barrier_measures(
-    times: Sequence[Distribution], sampling: Sampling, level: float
-) -> list[dict[str, Any]]:
-    """The protection and the risk after each barrier, and the probability that each is overcome.
+@dataclass(frozen=True)
+class BarrierSequence:
+    """Barriers in the order in which an intruder meets them."""
 
-    `times` holds the barriers' periods of change, then their mean times to be overcome, and last
-    the lifetime of the information. Each measure is returned as columns of the measure table.
-    """
+    ids: Sequence[str]
+    changes: Sequence[Distribution]  # the periods after which their secrets are changed
+    overcomes: Sequence[Distribution]  # the mean times to break them
+    lifetime: Distribution  # of the information
 
-    def draw(generator: Generator, count: int) -> Floats:
-        return _probabilities(np.array([time.sample(generator, count) for time in times]))
+    def _draw(self, draws: InputDraws) -> Floats:
+        cells = CellDraws(draws)
+        times = [
+            cells.number(name, column, time)
+            for column, given in (("change", self.changes), ("overcome", self.overcomes))
+            for name, time in zip(self.ids, given, strict=True)
+        ]
+        return _probabilities(np.array([*times, cells.number("", "lifetime", self.lifetime)]))
 
-    size = len(times) // 2
-    parts = np.arange(3 * size).reshape(3, size)
-    if all(isinstance(time, Fixed) for time in times):
-        values = _probabilities(np.array([[time.expectation()] for time in times]))[:, 0]
-        return [{"value": values[rows], "method": "exact"} for rows in parts]
-    spread = propagate(
-        lambda draws: draw(draws.random, draws.count), 3 * size, sampling, level, watched=2 * size
-    )
-    how = {"interval": credible(level), "method": sampling.describe(spread.draws)}
-    return [spread.cells(rows) | how for rows in parts]
+    def measures(self, sampling: Sampling, level: float) -> list[dict[str, Any]]:
+        """The protection and the risk after each barrier, and the chance that each is overcome.
+
+        Each measure is returned as columns of the measure table.
+        """
+        size = len(self.ids)
+        parts = np.arange(3 * size).reshape(3, size)
+        if all(isinstance(time, Fixed) for time in (*self.changes, *self.overcomes, self.lifetime)):
+            values = self._draw(InputDraws())[:, 0]
+            return [{"value": values[rows], "method": "exact"} for rows in parts]
+        spread = propagate(self._draw, 3 * size, sampling, level, watched=2 * size)
+        how = {"interval": credible(level), "method": spread.describe(sampling)}
+        return [spread.cells(rows) | how for rows in parts]
+
+    def attribution(self, sampling: Sampling) -> Result:
+        """Rank the uncertain inputs by their share in the spread of the risk after all barriers."""
+        last = 2 * len(self.ids) - 1
+        return attribution_table(
+            lambda draws: self._draw(draws)[last], "risk", sampling, footprint=3 * len(self.ids)
+        )

@@ -18,6 +18,7 @@ from rtk.core.security.protection import ProtectedSystem, mean_risks
 from rtk.core.security.simulation import simulated_risks
 from rtk.core.security.variants import Variants, choose_variants
 from rtk.core.tables.results import Measure
+from rtk.core.uncertainty.held_estimates import notify_held
 
 # More of these raises the risk. More of any other input lowers it.
 HARMFUL = ("between", "diagnostic", "recovery", "workload")
@@ -41,19 +42,27 @@ class DesignSearch:
         return self.sampling
 
     def _risks(self, system: ProtectedSystem, time: float) -> Floats:
+        system = system.with_estimates_held()
         if self.simulates:
             return simulated_risks(system, time, self._fixed_sampling, self.concurrent)
         return mean_risks(system, time, self._fixed_sampling)
 
     def _is_exact(self, system: ProtectedSystem) -> bool:
-        return system.is_certain and not self.simulates
+        return system.with_estimates_held().is_certain and not self.simulates
 
     def _method(self, system: ProtectedSystem) -> str:
-        """The text of the `method` column. It also warns of too few runs for the target."""
+        """The text of the `method` column. It also gives notices of what the search leaves out."""
         sampling, target = self._fixed_sampling, self.target
         if self.simulates and target is not None and target * sampling.draws < 100:
             advice = f"raise {option_name('draws')}"
             notify(f"{sampling.draws:,} runs are too few to resolve a risk of {target:g}: {advice}")
+        estimates = dict.fromkeys(name for element in system.elements for name in element.estimates)
+        notify_held(estimates, "a search uses best estimates. Only the other measures show it.")
+        if target is not None and not system.with_estimates_held().is_certain:
+            notify(
+                "the design meets the target with its mean risk over the uncertain inputs. "
+                "The credible interval of the risk shows how far the true risk may exceed it."
+            )
         sampled = f"for the mean risk over {sampling.describe()}"
         return "exact" if self._is_exact(system) else sampled
 

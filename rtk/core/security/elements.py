@@ -10,14 +10,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.random import Generator
 
 from rtk.core import kernels
 from rtk.core.arrays import Floats, safe_ratio
-from rtk.core.distributions.base import Distribution, sample_clipped
+from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed
 from rtk.core.errors import RtkError
 from rtk.core.security import stages_kernel
+from rtk.core.security.inputs import CellDraws, at_best_distribution, has_uncertain_parameters
+from rtk.core.uncertainty.draws import InputDraws
+from rtk.core.uncertainty.held_estimates import as_plain_number, held
 
 STAGES = ("monitor", "penetration", "activation")
 STAGE_TIMES = tuple(f"{stage}_time" for stage in STAGES)  # their distributions, in place of means
@@ -33,7 +35,7 @@ class Element:
     """One element of a system, or one of its variants.
 
     `inputs` are means and periods, whose distributions express uncertainty. `stage_times` are the
-    distributions of the stages that are not exponential.
+    distributions of the stages that are not exponential, whose parameters may be uncertain.
     """
 
     id: str
@@ -45,8 +47,31 @@ class Element:
 
     @property
     def is_certain(self) -> bool:
-        """Whether every input is a plain number."""
+        """Whether every input, and every parameter of a stage's time, is a plain number."""
+        if any(map(has_uncertain_parameters, self.stage_times.values())):
+            return False
         return all(isinstance(given, Fixed) for given in self.inputs.values())
+
+    @property
+    def estimates(self) -> list[str]:
+        """The names of the inputs that are estimates, such as another model's result."""
+        times = {f"{stage}_time": time for stage, time in self.stage_times.items()}
+        return [name for name, given in {**self.inputs, **times}.items() if given.is_estimate]
+
+    def at_best_estimates(self) -> "Element":
+        """A copy in which every uncertain input has its best estimate."""
+        inputs = {name: as_plain_number(given) for name, given in self.inputs.items()}
+        times = {name: at_best_distribution(time) for name, time in self.stage_times.items()}
+        return replace(self, inputs=inputs, stage_times=times)
+
+    def with_estimates_held(self) -> "Element":
+        """A copy in which only the inputs that are estimates have their best values."""
+        times = {
+            name: at_best_distribution(time) if time.is_estimate else time
+            for name, time in self.stage_times.items()
+        }
+        inputs = {name: held(given) for name, given in self.inputs.items()}
+        return replace(self, inputs=inputs, stage_times=times)
 
     def accepts(self, name: str) -> bool:
         """Whether an input of this name applies to this kind of element."""
@@ -58,19 +83,18 @@ class Element:
         return replace(self, inputs={**self.inputs, name: Fixed(value)})
 
 
-def draw_inputs(
-    elements: Sequence[Element], generator: Generator | None = None, count: int = 1
-) -> dict[str, Floats]:
+def draw_inputs(elements: Sequence[Element], cells: CellDraws | None = None) -> dict[str, Floats]:
     """Sample each input, as a matrix with a row for each element and a column for each draw."""
-    values = {name: np.full((len(elements), count), _DEFAULTS.get(name, 0.0)) for name in INPUTS}
+    cells = cells or CellDraws(InputDraws())
+    shape = len(elements), cells.count
+    values = {name: np.full(shape, _DEFAULTS.get(name, 0.0)) for name in INPUTS}
     for row, element in enumerate(elements):
         for name, given in element.inputs.items():
             if isinstance(given, Fixed):
                 values[name][row] = given.value
             else:
-                assert generator is not None
                 highest = 1.0 if name == "workload" else math.inf
-                values[name][row] = sample_clipped(given, generator, count, highest).clip(_MIN_TIME)
+                values[name][row] = cells.number(element.id, name, given, highest).clip(_MIN_TIME)
     return values
 
 

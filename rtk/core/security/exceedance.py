@@ -10,16 +10,56 @@ from numpy.random import Generator
 from rtk.core.arrays import Array, Floats
 from rtk.core.distributions.base import Distribution, sample_clipped
 from rtk.core.distributions.discrete import Fixed
+from rtk.core.distributions.uncertain import one_draw_of
 from rtk.core.errors import LimitError
-from rtk.core.montecarlo.intervals import is_precise_proportion, wilson_interval, z_critical
-from rtk.core.montecarlo.sampling import CHUNK_SIZE, Sampling, run_chunks, until_precise
+from rtk.core.montecarlo.intervals import is_precise_proportion, z_critical
+from rtk.core.montecarlo.sampling import (
+    CHUNK_SIZE,
+    DEFAULT_DRAWS,
+    Sampling,
+    run_chunks,
+    until_precise,
+)
 from rtk.core.option_names import option_name
 from rtk.core.security.attacks import AttackModel
-from rtk.core.tables.results import Measure, confidence
+from rtk.core.security.inputs import (
+    CellDraws,
+    at_best_distribution,
+    has_uncertain_parameters,
+    is_uncertain_constant,
+)
+from rtk.core.security.proportions import proportion_measure
+from rtk.core.tables.results import Measure
+from rtk.core.uncertainty.draws import InputDraws
+from rtk.core.uncertainty.held_estimates import held
+from rtk.core.uncertainty.nested import propagate_nested, split_runs
+from rtk.core.uncertainty.nested_probabilities import probability_measure
 
 MAX_BREACHES = 1e10  # in all the simulated years
 _BREACHES_AT_ONCE = 4e6
 _CURVE_POINTS = 60
+
+
+def _breaches_given_one(rate: float, generator: Generator, years: int) -> Array:
+    """The breaches in years that have any. The time of the first is a truncated exponential."""
+    first = -np.log1p(generator.random(years) * math.expm1(-rate))
+    return 1 + generator.poisson(np.maximum(rate - first, 0.0))
+
+
+def _total_losses(breaches: Array, loss: Distribution, generator: Generator) -> Array:
+    if isinstance(loss, Fixed):
+        return breaches * loss.value
+    single_losses = sample_clipped(loss, generator, int(breaches.sum()))
+    return np.bincount(np.repeat(np.arange(len(breaches)), breaches), single_losses, len(breaches))
+
+
+def _count_exceeding(losses: Array, amounts: Floats) -> Array:
+    # Seven losses of 0.1 do not exceed 0.7, whatever their sum rounds to.
+    return len(losses) - np.searchsorted(np.sort(losses), amounts * (1 + 1e-13), "right")
+
+
+def _years_at_once(rate: float) -> int:
+    return int(min(max(_BREACHES_AT_ONCE / max(rate, 1.0), 1), CHUNK_SIZE))
 
 
 @dataclass(frozen=True)
@@ -27,7 +67,8 @@ class YearlyLoss:
     """A year's total loss, which has a compound Poisson distribution.
 
     If the risk is certain, only years with a breach are simulated, and the results are scaled by
-    the probability of such a year.
+    the probability of such a year. The same is done within each draw of uncertain inputs, which
+    gives their credible intervals.
     """
 
     attacks: AttackModel
@@ -38,32 +79,31 @@ class YearlyLoss:
     @property
     def rate(self) -> float:
         """The expected number of breaches in a year."""
-        return self.yearly_attacks.expectation() * math.fsum(self.attacks.means()[0])
+        return held(self.yearly_attacks).expectation() * math.fsum(self.attacks.means()[0])
 
     @property
     def _is_certain(self) -> bool:
         return self.attacks.is_certain and isinstance(self.yearly_attacks, Fixed)
 
-    def _losses(self, generator: Generator, count: int) -> Array:
-        if self._is_certain:
-            # Given a breach, the time of the first is a truncated exponential.
-            first = -np.log1p(generator.random(count) * math.expm1(-self.rate))
-            breaches = 1 + generator.poisson(np.maximum(self.rate - first, 0.0))
+    def _draw_rates(self, cells: CellDraws) -> Floats:
+        if self.is_observed:
+            risk = self.attacks.draw_year(cells)[1].sum(axis=0)
         else:
-            if self.is_observed:
-                risk = self.attacks.draw_year(generator, count)[1].sum(axis=0)
-            else:
-                risk = np.nan_to_num(self.attacks.draw_risk(generator, count))
-            breaches = generator.poisson(
-                risk * sample_clipped(self.yearly_attacks, generator, count)
-            )
-        if isinstance(self.loss, Fixed):
-            return breaches * self.loss.value
-        single_losses = sample_clipped(self.loss, generator, int(breaches.sum()))
-        return np.bincount(np.repeat(np.arange(count), breaches), single_losses, count)
+            risk = np.nan_to_num(self.attacks.draw_risk(cells))
+        return risk * cells.number("", "forecast", self.yearly_attacks)
+
+    def _losses(self, generator: Generator, count: int) -> Array:
+        """The losses of some years, each with its own draw of the risk. Estimates are held."""
+        if self._is_certain:
+            breaches = _breaches_given_one(self.rate, generator, count)
+        else:
+            draws = InputDraws(generator, count, holds_estimates=True)
+            breaches = generator.poisson(self._draw_rates(CellDraws(draws)))
+        loss = at_best_distribution(self.loss) if self.loss.is_estimate else self.loss
+        return _total_losses(breaches, loss, generator)
 
     def _chunk_size(self) -> int:
-        return int(min(max(_BREACHES_AT_ONCE / max(self.rate, 1.0), 1), CHUNK_SIZE))
+        return _years_at_once(self.rate)
 
     def _default_amounts(self, sampling: Sampling) -> Floats:
         """Round amounts that span the losses of a pilot run."""
@@ -88,13 +128,28 @@ class YearlyLoss:
             )
         sampling = replace(sampling, draws=int(min(sampling.draws, max_years)))
         amounts = self._default_amounts(sampling) if at is None else at
+        if has_uncertain_parameters(self.loss) and not self.loss.is_estimate:
+            # The breaches of one year share the parameters, which only the nested runs allow for.
+            yield from self._credible_curve(amounts, sampling, level, needs_value=True)
+            return
+        means = self._mean_curve(amounts, sampling, level)
+        if self._is_certain and not self.loss.is_estimate:
+            yield from means
+            return
+        if sampling.precision:
+            sampling = replace(sampling, draws=int(min(DEFAULT_DRAWS, max_years)), precision=None)
+        spreads = self._credible_curve(amounts, sampling.stream(2), level, needs_value=False)
+        for mean, spread in zip(means, spreads, strict=True):
+            how = f"{mean.method.partition(',')[0]}; spread from {spread.method}"
+            yield replace(spread, value=mean.value, method=how)
+
+    def _mean_curve(self, amounts: Floats, sampling: Sampling, level: float) -> Iterator[Measure]:
+        """The mean probabilities over any uncertain risk, with their confidence intervals."""
         scale = -math.expm1(-self.rate) if self._is_certain else 1.0
         z = z_critical(level)
 
         def count_exceeding(generator: Generator, count: int) -> tuple[int, Array]:
-            losses = np.sort(self._losses(generator, count))
-            # Seven losses of 0.1 do not exceed 0.7, whatever their sum rounds to.
-            return count, count - np.searchsorted(losses, amounts * (1 + 1e-13), "right")
+            return count, _count_exceeding(self._losses(generator, count), amounts)
 
         years, over = 0, np.zeros(len(amounts))
 
@@ -104,9 +159,45 @@ class YearlyLoss:
         chunks = run_chunks(count_exceeding, sampling, size=self._chunk_size())
         for count, exceeding in until_precise(chunks, sampling, is_precise, "years"):
             years, over = years + count, over + exceeding
-        interval, method = confidence(level), sampling.describe(years, "simulated years")
-        for amount, share in zip(amounts.tolist(), (over / years).tolist(), strict=True):
-            lower, upper = wilson_interval(share, years, z)
-            numbers = share, math.sqrt(share * (1 - share) / years), lower, upper
-            value, sd, lower, upper = (scale * number for number in numbers)
-            yield Measure("exceedance", "", amount, value, sd, lower, upper, interval, method)
+        for amount, events in zip(amounts.tolist(), over.tolist(), strict=True):
+            row = Measure("exceedance", at=amount)
+            row = proportion_measure(row, events, years, level, sampling.seed, "simulated years")
+            value, sd, lower, upper = (scale * x for x in (row.value, row.sd, row.lower, row.upper))
+            # Without any breach so far, the risk is 0 only as far as is known.
+            upper = upper if scale else math.nan
+            yield replace(row, value=value, sd=sd, lower=lower, upper=upper)
+
+    def _credible_curve(
+        self, amounts: Floats, sampling: Sampling, level: float, *, needs_value: bool
+    ) -> Iterator[Measure]:
+        """The probabilities with credible intervals, from some years for each draw of inputs."""
+        outer, years = split_runs(sampling, DEFAULT_DRAWS if sampling.precision else None)
+
+        def shares_exceeding(rate: float, loss: Distribution, generator: Generator) -> Floats:
+            over, size = np.zeros(len(amounts)), _years_at_once(rate)
+            for first in range(0, years, size):
+                breaches = _breaches_given_one(rate, generator, min(size, years - first))
+                over += _count_exceeding(_total_losses(breaches, loss, generator), amounts)
+            return over / years
+
+        def simulate(draws: InputDraws) -> Floats:
+            cells = CellDraws(draws)
+            rates, losses = self._draw_rates(cells), self._draw_losses(cells)
+            drawn = zip(rates.tolist(), losses, strict=True)
+            shares = np.transpose([shares_exceeding(*pair, draws.random) for pair in drawn])
+            scales = -np.expm1(-rates)
+            return np.array([scales * shares, scales**2 * shares * (1 - shares) / (years - 1)])
+
+        summary = propagate_nested(
+            simulate, outer, level, size=100, watched=len(amounts), needs_value=needs_value
+        )
+        for index, amount in enumerate(amounts.tolist()):
+            row = Measure("exceedance", at=amount)
+            yield probability_measure(summary, index, row, years, "simulated years")
+
+    def _draw_losses(self, cells: CellDraws) -> list[Distribution]:
+        """The distribution of one breach's cost in each draw."""
+        if is_uncertain_constant(self.loss):
+            return list(map(Fixed, cells.number("", "loss", self.loss).tolist()))
+        drawn = cells.parameters("", "loss", self.loss)
+        return [one_draw_of(drawn, index) for index in range(cells.count)]

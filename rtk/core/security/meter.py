@@ -9,21 +9,24 @@ import numpy as np
 from numpy.random import Generator
 
 from rtk.core.arrays import Floats, Integers, rows_by_code, safe_ratio
-from rtk.core.distributions.base import Distribution, sample_clipped
+from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed
+from rtk.core.distributions.uncertain import UncertainDistribution
 from rtk.core.errors import notify
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.security.attacks import (
     BREACHED,
     AttackModel,
-    EventYears,
-    PoissonYears,
     RandomCounts,
+    SimulatedYears,
     UncertainCounts,
     means_and_variances,
     product_moments,
 )
-from rtk.core.tables.results import Measure, confidence, credible
+from rtk.core.security.inputs import CellDraws
+from rtk.core.tables.results import Measure, Result, percent_of
+from rtk.core.uncertainty.attribution import attribution_table
+from rtk.core.uncertainty.draws import InputDraws
 from rtk.core.uncertainty.propagation import propagate
 
 
@@ -63,7 +66,11 @@ class RiskMeasure:
 
 @dataclass(frozen=True)
 class SecurityMeter:
-    """A tree with its attack probabilities, and factors such as the asset's value."""
+    """A tree with its attack probabilities, and factors such as the asset's value.
+
+    The factor `loss` is the mean cost of a breach. If the distribution of that cost has uncertain
+    parameters, it stands for its own mean.
+    """
 
     tree: ThreatTree
     attacks: AttackModel
@@ -73,24 +80,40 @@ class SecurityMeter:
         factors = (self.factors[name] for name in measure.factors)
         return self.attacks.is_certain and all(isinstance(factor, Fixed) for factor in factors)
 
-    def _draw_factors(self, generator: Generator, count: int) -> dict[str, Floats]:
-        return {
-            name: sample_clipped(
-                factor, generator, count, 1.0 if name == "criticality" else math.inf
-            )
-            for name, factor in self.factors.items()
-        }
+    def _draw_factor(self, name: str, cells: CellDraws) -> Floats:
+        factor = self.factors[name]
+        if name == "loss" and isinstance(factor, UncertainDistribution):
+            return np.broadcast_to(cells.parameters("", name, factor).expectation(), cells.count)
+        option = "forecast" if name == "yearly" else name
+        return cells.number("", option, factor, 1.0 if name == "criticality" else math.inf)
+
+    def _draw_factors(self, cells: CellDraws) -> dict[str, Floats]:
+        return {name: self._draw_factor(name, cells) for name in self.factors}
+
+    def attribution(self, measure: RiskMeasure, sampling: Sampling) -> Result:
+        """Rank the uncertain inputs by their share in the spread of one measure of the system."""
+        meter = replace(self, factors={name: self.factors[name] for name in measure.factors})
+        return attribution_table(
+            lambda draws: meter._totals_of([measure], draws)[0],
+            measure.name,
+            sampling,
+            footprint=3 * len(self.tree.threats),
+        )
 
     def draw_totals(
         self, wanted: Sequence[RiskMeasure], generator: Generator, count: int
     ) -> list[Floats]:
         """Samples of measures that are the system's residual risk times their factors."""
+        return self._totals_of(wanted, InputDraws(generator, count))
+
+    def _totals_of(self, wanted: Sequence[RiskMeasure], draws: InputDraws) -> list[Floats]:
+        cells = CellDraws(draws)
         if isinstance(self.attacks, RandomCounts):
-            chances, breaches = self.attacks.draw_year(generator, count)
+            chances, breaches = self.attacks.draw_year(cells)
             risk, yearly = chances[BREACHED].sum(axis=0), breaches.sum(axis=0)
         else:
-            risk = yearly = self.attacks.draw_risk(generator, count)
-        factors = self._draw_factors(generator, count)
+            risk = yearly = self.attacks.draw_risk(cells)
+        factors = self._draw_factors(cells)
         return [
             math.prod((factors[name] for name in m.factors), start=yearly if m.is_yearly else risk)
             for m in wanted
@@ -124,10 +147,11 @@ class SecurityMeter:
         rows += [(measure, *part) for measure in wanted for part in parts if not system_only]
         uncertain = [row for row in rows if not self._is_certain(row[0])]
 
-        def draw(generator: Generator, count: int) -> Floats:
-            chances, breaches = self.attacks.draw_year(generator, count)
-            factors, total = self._draw_factors(generator, count), chances[BREACHED].sum(axis=0)
-            draws = np.empty((len(uncertain), count))
+        def draw(inputs: InputDraws) -> Floats:
+            cells = CellDraws(inputs)
+            chances, breaches = self.attacks.draw_year(cells)
+            factors, total = self._draw_factors(cells), chances[BREACHED].sum(axis=0)
+            draws = np.empty((len(uncertain), cells.count))
             for row, (measure, _, legs) in zip(draws, uncertain, strict=True):
                 weights = np.broadcast_to(measure.weights, chances.shape[1])[legs, None]
                 drawn = breaches if measure.is_yearly else chances[measure.outcome]
@@ -136,27 +160,27 @@ class SecurityMeter:
                 row[:] = safe_ratio(scaled, total) if measure.is_share else scaled
             return draws
 
-        spread = (
-            propagate(
-                lambda draws: draw(draws.random, draws.count), len(uncertain), sampling, level
-            )
-            if uncertain
-            else None
-        )
+        by_year = isinstance(self.attacks, SimulatedYears)
+        is_sampled = by_year or isinstance(self.attacks, UncertainCounts)
+        spread = None
+        if uncertain:
+            spread = propagate(draw, len(uncertain), sampling, level, needs_value=is_sampled)
         positions = iter(range(len(uncertain)))
-        by_year = isinstance(self.attacks, PoissonYears | EventYears)
-        interval = confidence(level) if by_year else credible(level)
         for measure, item, legs in rows:
             mean, sd = self._moments(measure, legs, means)
             if spread is None or self._is_certain(measure):
                 yield Measure(measure.name, item, value=mean, method="exact")
                 continue
-            how = sampling.describe(spread.draws, "simulated years" if by_year else "draws")
-            cells = spread.cells(next(positions))
-            row = Measure(measure.name, item, **cells, interval=interval, method=how)
+            how = spread.describe(sampling, is_exact=not is_sampled)
+            row = spread.measure(next(positions), Measure(measure.name, item), level, how)
             if measure.name == "residual_risk" and not item and row.upper > 1:
                 notify("the sampled risk can exceed 1, since the shares are sampled independently")
-            if not (by_year or isinstance(self.attacks, UncertainCounts)):
-                sd = row.sd if math.isnan(sd) else sd
-                row = replace(row, value=mean, sd=sd, method=f"exact mean; spread from {how}")
+            if by_year:
+                how = sampling.describe(spread.draws, "simulated years")
+                row = replace(row, interval=f"{percent_of(level)} prediction", method=how)
+                weights = np.broadcast_to(measure.weights, means.shape[1])[legs]
+                if row.lower == row.upper == 0 and weights.any():
+                    row = replace(row, upper=math.nan, method=f"{how}; too few events")
+            elif not is_sampled:
+                row = replace(row, value=mean, sd=row.sd if math.isnan(sd) else sd)
             yield row

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 
 from rtk.core.arrays import Floats, object_array
-from rtk.core.montecarlo.sampling import Sampling, run_chunks
+from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.security.elements import (
     Element,
     StageChains,
@@ -17,14 +16,24 @@ from rtk.core.security.elements import (
     risk_and_integrity,
     stage_chains,
 )
+from rtk.core.security.inputs import CellDraws
 from rtk.core.security.lifetime import MAX_EVALUATIONS, recovery_time, system_mtbf
 from rtk.core.systems.structure import Member, Structure
-from rtk.core.tables.results import Block, credible, measure_block
-from rtk.core.uncertainty.propagation import chunk_size_for, propagate, warn_if_heavy_tailed
+from rtk.core.tables.results import Block, Result, credible, measure_block
+from rtk.core.uncertainty.attribution import attribution_table
+from rtk.core.uncertainty.draws import InputDraws
+from rtk.core.uncertainty.propagation import (
+    affordable,
+    chunk_size_for,
+    held_mean,
+    propagate,
+    warn_if_heavy_tailed,
+)
 
 CURVES = ("risk", "integrity")
 _CELLS_AT_ONCE = 1 << 15
 _LIFETIME_DRAWS = 4096
+_LIFETIME_FOOTPRINT = 1000  # values in memory for each element, while one draw is integrated
 
 
 @dataclass(frozen=True)
@@ -72,6 +81,14 @@ class ProtectedSystem:
         """Whether every input of every element is a plain number."""
         return all(element.is_certain for element in self.elements)
 
+    def with_estimates_held(self) -> "ProtectedSystem":
+        """The same system, in which the inputs that are estimates have their best values."""
+        return replace(self, elements=[element.with_estimates_held() for element in self.elements])
+
+    def draw_chains(self, draws: InputDraws) -> StageChains:
+        """The elements' stages in each draw of the inputs."""
+        return stage_chains(draw_inputs(self.elements, CellDraws(draws)))
+
     @property
     def iterated_mask(self) -> Floats:
         """1 for the elements whose diagnostic time is iterated, and NaN for the others."""
@@ -104,7 +121,7 @@ class ProtectedSystem:
 
 def exact_measures(system: ProtectedSystem, times: Floats) -> MeasureColumns:
     """The measures of a system whose inputs are all plain numbers."""
-    chains = stage_chains(draw_inputs(system.elements))
+    chains = system.draw_chains(InputDraws())
     curves, (means, error) = system.curves(chains, times), system.mean_times(chains)
     how = "weighted formula" if system.weighted else "exact"
     methods = object_array(["exact"] * (len(system.elements) + 1))
@@ -121,68 +138,72 @@ def exact_measures(system: ProtectedSystem, times: Floats) -> MeasureColumns:
     return MeasureColumns(times, cells)
 
 
+def _lifetime_draws(elements: int) -> int:
+    """The most draws of a system's MTBF, which takes an integral for each of them."""
+    return max(min(_LIFETIME_DRAWS, 40_000 // elements), 400)
+
+
 def credible_measures(
     system: ProtectedSystem, times: Floats, sampling: Sampling, level: float, shown: int
 ) -> MeasureColumns:
     """The measures with credible intervals, for the system and `shown - 1` elements."""
 
-    def draw_chains(generator: Generator, count: int) -> StageChains:
-        return stage_chains(draw_inputs(system.elements, generator, count))
-
-    def draw(generator: Generator, count: int) -> Floats:
-        chains = draw_chains(generator, count)
+    def draw(draws: InputDraws) -> Floats:
+        chains, count = system.draw_chains(draws), draws.count
         iterated = chains.diagnostic * system.iterated_mask[:, None]
         means = np.array([chains.mtbf, chains.recovery, iterated])[:, : shown - 1]
         curves = system.curves(chains, times)[:, :shown].swapaxes(2, 3)
         return np.vstack([curves.reshape(-1, count), means.reshape(-1, count)])
 
-    def draw_system_means(generator: Generator, count: int) -> Floats:
-        return system.mean_times(draw_chains(generator, count))[0]
+    def draw_system_means(draws: InputDraws) -> Floats:
+        return system.mean_times(system.draw_chains(draws))[0]
 
     size, points, fewer = len(system.elements), 2 * shown * len(times), sampling
-    if size > 1:  # the system's MTBF takes an integral for each draw, so fewer are made for it
-        limit = max(min(_LIFETIME_DRAWS, 40_000 // size), 400)
-        fewer = replace(sampling, draws=min(sampling.draws, limit), precision=None)
-    footprint = 1000 * size if size > 1 else 0
-    spread = overall = propagate(
-        lambda draws: draw_system_means(draws.random, draws.count),
-        2,
-        fewer,
-        level,
-        footprint=footprint,
-    )
+    if size > 1:
+        fewer = replace(sampling, draws=min(sampling.draws, _lifetime_draws(size)), precision=None)
+    footprint = _LIFETIME_FOOTPRINT * size if size > 1 else 0
+    spread = overall = propagate(draw_system_means, 2, fewer, level, footprint=footprint)
     if figures := points + 3 * (shown - 1):
         footprint = 2 * size * (len(times) + 8)
-        spread = propagate(
-            lambda draws: draw(draws.random, draws.count),
-            figures,
-            sampling,
-            level,
-            watched=len(times),
-            footprint=footprint,
-        )
-    how, interval = sampling.describe(spread.draws), {"interval": credible(level)}
+        spread = propagate(draw, figures, sampling, level, watched=len(times), footprint=footprint)
+    how, interval = spread.describe(sampling), {"interval": credible(level)}
     cells: dict[str, dict[str, Any]] = {}
     for name, rows in zip(CURVES, np.arange(points).reshape(2, shown, len(times)), strict=True):
         cells[name] = spread.cells(rows) | {"method": "weighted formula; " * system.weighted + how}
-    methods = object_array([fewer.describe(overall.draws)] + [how] * (shown - 1))
+    methods = object_array([overall.describe(fewer)] + [how] * (shown - 1))
     for index, name in enumerate(("mtbf", "recovery_time", "diagnostic_time")):
         parts = spread.cells(points + index * (shown - 1) + np.arange(shown - 1))
         whole = overall.cells(index) if index < 2 else dict.fromkeys(parts, math.nan)
         cells[name] = {key: np.r_[whole[key], parts[key]] for key in parts} | {"method": methods}
-    warn_if_heavy_tailed("mtbf", cells["mtbf"]["value"], cells["mtbf"]["sd"])
+    if spread.is_mean:
+        warn_if_heavy_tailed("mtbf", cells["mtbf"]["value"], cells["mtbf"]["sd"])
     return MeasureColumns(times, {name: columns | interval for name, columns in cells.items()})
+
+
+def formula_attribution(system: ProtectedSystem, times: Floats, sampling: Sampling) -> Result:
+    """Rank the inputs by their share in the system's risk at the last time, or else in its MTBF."""
+    size = len(system.elements)
+
+    def risk(draws: InputDraws) -> Floats:
+        return system.curves(system.draw_chains(draws), times.max(keepdims=True))[0, 0, :, 0]
+
+    def mtbf(draws: InputDraws) -> Floats:
+        return system_mtbf(system.gate, system.draw_chains(draws))[0]
+
+    if len(times):
+        return attribution_table(risk, "risk", sampling, footprint=16 * size)
+    if size > 1:
+        sampling = affordable(sampling, _lifetime_draws(size), 400)
+    return attribution_table(mtbf, "mtbf", sampling, footprint=_LIFETIME_FOOTPRINT * size // 4)
 
 
 def mean_risks(system: ProtectedSystem, time: float, sampling: Sampling) -> Floats:
     """Each element's risk and integrity at one time, averaged over its uncertain inputs."""
 
-    def total(generator: Generator | None, count: int) -> Floats:
-        chains = stage_chains(draw_inputs(system.elements, generator, count))
-        hazard = chains.hazard(np.array([time]), weighted=system.weighted)
-        return np.sum(risk_and_integrity(hazard[..., 0]), axis=2)
+    def risks(draws: InputDraws) -> Floats:
+        hazard = system.draw_chains(draws).hazard(np.array([time]), weighted=system.weighted)
+        return np.array(risk_and_integrity(hazard[..., 0]))
 
     if system.is_certain:
-        return total(None, 1)
-    size = chunk_size_for(16 * len(system.elements))
-    return sum(run_chunks(total, sampling, size=size), np.zeros((2, 1))) / sampling.draws
+        return risks(InputDraws())[..., 0]
+    return held_mean(risks, sampling, chunk_size_for(16 * len(system.elements)))

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from rtk.core.arrays import Floats, Integers, Mask, Texts, factorize
+from rtk.core.arrays import Floats, Integers, Mask, Texts, factorize, object_array
 from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed
 from rtk.core.distributions.text import has_rate_unit, is_distribution_text
@@ -17,6 +17,7 @@ from rtk.core.quantities import conversion_factor
 from rtk.core.rates import period_of
 from rtk.core.security.attacks import AttackCounts, AttackModel, LegProbabilities, UncertainCounts
 from rtk.core.security.meter import ThreatTree
+from rtk.core.uncertainty.held_estimates import held
 from rtk.formats.records.amounts import costs_in, require_unscaled
 from rtk.formats.records.components import reject_repeats
 from rtk.formats.records.rates import parse_uncertain_rate, rate_column, split_period
@@ -43,6 +44,20 @@ class LegTable:
     floors: Floats
     are_rates: bool  # whether some of a year's counts were converted from frequencies
 
+    def with_inputs(self, change: Callable[[Distribution], Distribution]) -> "LegTable":
+        """Return the table with `change` applied to each count or probability."""
+        inputs = {
+            name: object_array(cell and change(cell) for cell in cells)
+            for name, cells in self.inputs.items()
+        }
+        return replace(self, inputs=inputs)
+
+    @property
+    def estimates(self) -> list[str]:
+        """The names of the columns that hold an estimate, such as another model's result."""
+        columns = self.inputs.items()
+        return [name for name, cells in columns if any(x and x.is_estimate for x in cells)]
+
     def tree(self, rows: Integers) -> ThreatTree:
         """The names of the vulnerabilities and threats in some of the rows."""
         names, vulnerability_of = factorize(self.vulnerabilities[rows])
@@ -51,14 +66,14 @@ class LegTable:
 
     def attacks(self, rows: Integers, tree: ThreatTree, normalize: bool) -> AttackModel:
         """The counts or probabilities in some of the rows. Shares must add up to 1 or be scaled."""
-        parents = tree.vulnerability_of
+        parents, legs = tree.vulnerability_of, list(map(tree.leg_name, range(len(rows))))
         given = {name: cells[rows].tolist() for name, cells in self.inputs.items()}
         if "p_lcm" not in given:
-            return _attack_counts([*given["breached"], *given["blocked"]])
+            return _attack_counts([*given["breached"], *given["blocked"]], legs)
         first = np.unique(parents, return_index=True)[1]
         shares = [given["p_vulnerability"][row] for row in first]
-        whole = math.fsum(share.expectation() for share in shares)
-        parts = np.bincount(parents, [share.expectation() for share in given["p_threat"]])
+        whole = math.fsum(held(share).expectation() for share in shares)
+        parts = np.bincount(parents, [held(share).expectation() for share in given["p_threat"]])
         sums = {"values of p_vulnerability": whole} | {
             f"values of p_threat under {quoted(name)}": part
             for name, part in zip(tree.vulnerabilities, parts, strict=True)
@@ -68,16 +83,18 @@ class LegTable:
                 scale = f", or give {option_name('normalize', True)} to scale them" if total else ""
                 raise RtkError(f"the {what} add up to {total:.9g}, not 1. Correct them{scale}.")
         scales = 1 / (whole * parts[parents]) if normalize else np.ones(len(rows))
-        return LegProbabilities(shares, parents, given["p_threat"], given["p_lcm"], scales)
+        return LegProbabilities(
+            tree.vulnerabilities, legs, shares, parents, given["p_threat"], given["p_lcm"], scales
+        )
 
 
-def _attack_counts(inputs: list[Distribution]) -> AttackCounts:
-    counts = np.array([count.expectation() for count in inputs]).reshape(2, -1)
+def _attack_counts(inputs: list[Distribution], legs: list[str]) -> AttackCounts:
+    counts = np.array([held(count).expectation() for count in inputs]).reshape(2, -1)
     if not np.isfinite(counts).all():
         raise RtkError("a count has no finite mean")
     if all(isinstance(count, Fixed) for count in inputs):
-        return AttackCounts(counts)
-    return UncertainCounts(counts, inputs)
+        return AttackCounts(counts, legs)
+    return UncertainCounts(counts, legs, inputs)
 
 
 def read_legs(table: Table, by: Column | None, normalize: bool, needs_costs: bool) -> LegTable:

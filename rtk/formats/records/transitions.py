@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
-from numpy.random import Generator
 
 from rtk.core.arrays import Floats, Integers, Mask, Texts, factorize, object_array
-from rtk.core.distributions.base import Distribution, sample_clipped
+from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed
 from rtk.core.distributions.text import FAMILIES, has_rate_unit
 from rtk.core.distributions.unbounded import Gamma
@@ -24,6 +23,7 @@ from rtk.core.option_names import option_name
 from rtk.core.patterns import lazy_pattern
 from rtk.core.quantities import NUMBER_PATTERN, UNIT_WORDS, parse_number
 from rtk.core.rates import parse_rate
+from rtk.core.uncertainty.draws import InputDraws
 from rtk.formats.records.amounts import require_unscaled
 from rtk.formats.records.rates import (
     parse_uncertain_rate,
@@ -72,6 +72,16 @@ class Transitions:
     is_continuous: bool | None  # None for a matrix, whose entries must decide
     scales: Floats  # converts each rate to the analysis's unit of time
     states: Sequence[str] = ()  # in their order, if the table gives one
+
+    def at_best_estimates(self) -> "Transitions":
+        """Return the transitions with each cell that is a distribution at its best estimate."""
+        symbolic = {
+            entry: cell
+            if isinstance(cell, Expression)
+            else Expression.constant(float(cell.best_estimate()))
+            for entry, cell in self.symbolic.items()
+        }
+        return replace(self, symbolic=symbolic)
 
 
 def constants_used(cells: Iterable[Symbolic]) -> set[str]:
@@ -283,51 +293,57 @@ def build_chain(
     constants = {name: value for name, value in constants.items() if name in used}
     is_certain = all(isinstance(cell, Expression) for cell in symbolic.values())
     is_certain &= all(isinstance(value, Fixed) for value in constants.values())
-    sample = functools.partial(_sample_weights, transitions.numbers[entries], symbolic, constants)
+    labels = {index: " -> ".join(pairs[index]) for index in indices}
+    numbers = transitions.numbers[entries]
+    sample = functools.partial(_sample_weights, numbers, symbolic, labels, constants)
     table = transitions.table
     if is_continuous is not None and transitions.is_continuous not in (None, is_continuous):
         raise OptionError(f"{option_name('chain_kind')} contradicts the columns of {table.source}")
     if is_continuous is None:
         is_continuous = transitions.is_continuous
     if is_continuous is None:
-        is_continuous = _holds_rates(sample(None, 1)[0], source, target)
+        is_continuous = _holds_rates(sample(_trial_draws(1))[0], source, target)
     # The table itself is not kept, since the chain may be sent to a cluster.
     prefix, lines = f"{table.source}, {table.place}", table.lines[transitions.rows[entries]]
     scales = transitions.scales[entries] if is_continuous else 1.0
     checked = _WeightSampler(
         sample, source, target, object_array(names), lines, prefix, is_continuous, scales
     )
-    checked(None, 1)
+    checked(_trial_draws(1))
     # A transition whose weight is 0 in every draw is dropped.
-    kept = np.isin(np.arange(len(source)), indices) | (transitions.numbers[entries] > 0)
-    kept &= checked(None, 16).any(axis=0)
+    kept = np.isin(np.arange(len(source)), indices) | (numbers > 0)
+    kept &= checked(_trial_draws(16)).any(axis=0)
 
-    def weights(generator: Generator | None, count: int) -> Floats:
-        return checked(generator, count)[:, kept]
+    def weights(draws: InputDraws) -> Floats:
+        return checked(draws)[:, kept]
 
     return NamedChain(checked.names, source[kept], target[kept], is_continuous, weights, is_certain)
+
+
+def _trial_draws(count: int) -> InputDraws:
+    """Draws that show the form of a chain, and that are the same for every seed."""
+    return InputDraws(np.random.default_rng(0), count)
 
 
 def _sample_weights(
     numbers: Floats,
     symbolic: Mapping[int, Symbolic],
+    labels: Mapping[int, str],
     constants: Mapping[str, Distribution],
-    generator: Generator | None,
-    count: int,
+    draws: InputDraws,
 ) -> Floats:
     """Sample a row of weights for each draw. All formulas use the same draw of a constant."""
-    generator = generator or np.random.default_rng(0)  # for a certain chain, or a trial draw
     values = {
-        name: value.value if isinstance(value, Fixed) else value.sample(generator, count)
+        name: value.value if isinstance(value, Fixed) else draws.number(name, value)
         for name, value in constants.items()
     }
-    weights = np.tile(numbers, (count, 1))
+    weights = np.tile(numbers, (draws.count, 1))
     evaluate = functools.cache(lambda formula: formula.evaluate(values))
     for index, cell in symbolic.items():
         if isinstance(cell, Expression):
             weights[:, index] = evaluate(cell)
         else:
-            weights[:, index] = sample_clipped(cell, generator, count)
+            weights[:, index] = np.maximum(draws.sampler(labels[index])(cell), 0.0)
     return weights
 
 
@@ -349,7 +365,7 @@ def _holds_rates(weights: Floats, source: Integers, target: Integers) -> bool:
 class _WeightSampler:
     """Samples the weights, and checks that each draw is a valid chain."""
 
-    sample: Callable[[Generator | None, int], Floats]
+    sample: Callable[[InputDraws], Floats]
     source: Integers
     target: Integers
     names: Texts
@@ -367,15 +383,15 @@ class _WeightSampler:
             )
             raise RtkError(f"{self.prefix} {self.lines[entry]}: {problem}")
 
-    def __call__(self, generator: Generator | None, count: int) -> Floats:
-        weights, is_loop = self.sample(generator, count), self.source == self.target
+    def __call__(self, draws: InputDraws) -> Floats:
+        weights, is_loop = self.sample(draws), self.source == self.target
         noun = "rate" if self.is_continuous else "probability"
         self._refuse(~np.isfinite(weights), weights, f"the {noun} is {{}}")
         is_diagonal = is_loop & (weights < 0) & self.is_continuous
         is_negative = weights < (0 if self.is_continuous else -1e-15)
         self._refuse(is_negative & ~is_diagonal, weights, f"the {noun} is {{}}, which is negative")
         outgoing = np.maximum(weights, 0.0) * (~is_loop | (not self.is_continuous))
-        sums = np.zeros((len(self.names), count))
+        sums = np.zeros((len(self.names), draws.count))
         np.add.at(sums, self.source, outgoing.T)
         totals = sums.T[:, self.source]
         if self.is_continuous:

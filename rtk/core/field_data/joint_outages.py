@@ -1,6 +1,7 @@
 """Moves the outages that several units begin together into the histories of common causes."""
 
 import heapq
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ from rtk.core.field_data.outages import History, Outages
 MIN_TESTED_OUTAGES = 30  # in a shorter log, every coincidence is taken for a common cause
 FALSE_DISCOVERY_RATE = 0.05
 _MIN_CANDIDATES, _CANDIDATES_PER_CAUSE = 300, 3
+_INTERSECTED_SETS = 40
 _ROUNDING = 1e-14  # relative to the times
 
 
@@ -66,7 +68,7 @@ def find_common_causes(
     bounds = history.outages.unit.searchsorted(np.arange(history.units + 1))
     candidates = [
         _Candidate(members, _outages_together(history.outages, bounds, members, gap))
-        for members in _dependent_sets(timeline, gap, most, is_tested)
+        for members in _with_intersections(_dependent_sets(timeline, gap, most, is_tested))
     ]
     division = _Division(history)
     kept: list[_Candidate] = []
@@ -111,6 +113,13 @@ def _dependent_sets(
         for index in passed[np.argsort(-sets.joint_downtime[passed], kind="stable")[:most]]:
             downtime.setdefault(sets.members(index), sets.joint_downtime[index])
     return sorted(downtime, key=lambda members: -downtime[members])[:most]
+
+
+def _with_intersections(sets: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
+    """Add the units that two of the leading sets share, since one row for those serves both."""
+    pairs = itertools.combinations(map(set, sets[:_INTERSECTED_SETS]), 2)
+    shared = (tuple(sorted(one & other)) for one, other in pairs)
+    return list(dict.fromkeys([*sets, *(members for members in shared if len(members) > 2)]))
 
 
 def _outages_together(

@@ -172,3 +172,9 @@ def test_three_state_attributes_its_uncertainty(capacity):
     found = rtk.three_state(file(*lines), capacity=capacity, show="uncertainty", seed=1)
     assert found.id.tolist() == ["down -> up", "up -> down"]
     assert found.share.tolist() == pytest.approx([0.75, 0.25], abs=0.04)
+
+
+def test_three_state_warns_where_its_default_prior_outweighs_the_data():
+    lines = "up,down,1,900", "down,up,1,5", "down,derated,0,5", "derated,up,3,40"
+    with pytest.warns(rtk.Notice, match="'down'"):
+        rtk.three_state(file("from,to,events,exposure", *lines), draws=100)

@@ -15,7 +15,7 @@ from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import Number, Pairs, SamplingAndReadOptions
 from rtk.core.arrays import Floats, Integers, Texts, factorize
 from rtk.core.distributions.unbounded import Normal
-from rtk.core.errors import OptionError, RtkError, listed
+from rtk.core.errors import OptionError, RtkError, listed, notify
 from rtk.core.field_data.multistate import UncertainChain, normal_distances
 from rtk.core.montecarlo.intervals import z_critical
 from rtk.core.montecarlo.sampling import Sampling
@@ -92,6 +92,8 @@ def tabulate(
         label, rows = labelled
         states, codes = factorize(ends[rows].ravel())
         chain = UncertainChain(states, codes[::2], codes[1::2], events[rows], exposure[rows])
+        if not table.lookup("prior_events"):
+            _warn_of_dominant_prior(chain)
         stream = sampling.stream(next(streams))
         run = _Run(chain, _by_state(capacities, states), stream, interval_level, point)
         views = {
@@ -138,6 +140,19 @@ def _read_rates(table: Table, unit: str, by: Column | None) -> tuple[Texts, Floa
         (rates == 0) & (shapes > 0), exposure, "no time was spent, so give a prior_exposure"
     )
     return ends, shapes, rates
+
+
+def _warn_of_dominant_prior(chain: UncertainChain) -> None:
+    """Give a notice for states whose several ways out add as many events as were seen."""
+    ways = np.bincount(chain.source)
+    seen = np.bincount(chain.source, chain.events - PRIOR_EVENTS)
+    if len(states := np.flatnonzero((ways > 1) & (ways * PRIOR_EVENTS >= seen))):
+        notify(
+            f"the unit left {listed(chain.states[state] for state in states)} so seldom that the "
+            f"default prior, {PRIOR_EVENTS} events for each way out, weighs as much as the data. "
+            "Such a state's probability and its interval may be too low. Collect more data, or "
+            "state your own prior in a column prior_events."
+        )
 
 
 def _by_state(capacities: dict[str, float], states: list[str]) -> Floats | None:

@@ -45,12 +45,17 @@ def _mean(draw: Callable[[Generator], Floats], truth: float, generator: Generato
     return truth, *limits(rtk.summary(pd.DataFrame({"x": draw(generator)})), "mean")
 
 
-def _mean_or_notice(size: int, generator: Generator) -> Trial:
-    """Student's interval cannot hold the mean of a small skewed sample, so `summary` must warn."""
-    with warnings.catch_warnings(record=True) as notices:
+def _or_notice(trial: Callable[[Generator], Trial], generator: Generator) -> Trial:
+    """Where the method cannot hold the truth, count only the misses that rtk does not warn of."""
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", rtk.Notice)
-        trial = _mean(lambda g: g.lognormal(0, 1.5, size), math.exp(1.5**2 / 2), generator)
-    return (trial[0], -math.inf, math.inf) if notices else trial
+        truth, lower, upper = trial(generator)
+    is_warned = any(issubclass(warning.category, rtk.Notice) for warning in caught)
+    return (truth, -math.inf, math.inf) if is_warned else (truth, lower, upper)
+
+
+def _lognormal_mean(size: int, generator: Generator) -> Trial:
+    return _mean(lambda g: g.lognormal(0, 1.5, size), math.exp(1.5**2 / 2), generator)
 
 
 def _transitions(changes: int, generator: Generator) -> pd.DataFrame:
@@ -100,9 +105,23 @@ SCENARIOS = [
         "mean of 200 exponential values",
         partial(_mean, lambda g: g.exponential(2, 200), 2),
     ),
-    Scenario("summary", "mean of 20 lognormal values, or a notice", partial(_mean_or_notice, 20)),
-    Scenario("summary", "mean of 300 lognormal values, or a notice", partial(_mean_or_notice, 300)),
-    Scenario("three-state", "down, 12 transitions", partial(_three_state, 12, "down"), quick=40),
+    Scenario(
+        "summary",
+        "mean of 20 lognormal values, or a notice",
+        partial(_or_notice, partial(_lognormal_mean, 20)),
+    ),
+    Scenario(
+        "summary",
+        "mean of 300 lognormal values, or a notice",
+        partial(_or_notice, partial(_lognormal_mean, 300)),
+    ),
+    Scenario(
+        "three-state",
+        "down, 12 transitions, or a notice",
+        partial(_or_notice, partial(_three_state, 12, "down")),
+        quick=40,
+    ),
+    Scenario("three-state", "down, 40 transitions", partial(_three_state, 40, "down")),
     Scenario("three-state", "down, 200 transitions", partial(_three_state, 200, "down")),
     Scenario("three-state", "capacity, 12 transitions", partial(_three_state, 12, "capacity")),
     Scenario("three-state", "normal curve, 200 transitions", partial(_three_state, 200, "normal")),

@@ -120,7 +120,7 @@ def test_durations():
         ("exponential(rate=2)", "no parameter 'rate'"),
         ("uniform(2, 1)", "low must be below high"),
         ("mixture(0.5, 1, 0.4, 2)", "add up to 0.9"),
-        ("normal(__import__('os'), 1)", "not a number"),
+        ("normal(__import__('os'), 1)", "not a (number|distribution)"),
         ("mixture(1, " * 50 + "1" + ")" * 50, "nest"),
     ],
 )

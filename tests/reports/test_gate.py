@@ -153,9 +153,10 @@ def test_a_reference_must_pick_one_figure(table, wanted, cause):
         rtk.mc("y = x", constants={"x": f"@{table}:{wanted}"})
 
 
-def test_uncertainty_that_is_left_behind_is_pointed_out(table):
-    with pytest.warns(rtk.Notice, match="without its uncertainty"):
-        rtk.mc("y = x", constants={"x": f"@{table}:risk::1"})
+def test_a_limit_of_gate_is_only_the_value(table):
+    limit = {"last": f"@{table}:risk::1"}
+    assert verdict("risk <= last", at=1, constants=limit, strict=True) == "pass"
+    assert verdict("risk < last", at=1, constants=limit, strict=True) != "pass"
 
 
 def test_standard_input_serves_several_constants_but_not_also_a_table():

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
@@ -15,10 +16,17 @@ from rtk.core.distributions.discrete import Fixed
 from rtk.core.errors import OptionError, listed, notify, quoted, suggestion
 from rtk.core.expressions.expression import Expression
 from rtk.core.expressions.parse import NAME_PATTERN, parse_expression
+from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.option_names import option_name
 from rtk.core.quantities import DEFAULT_UNIT
-from rtk.core.tables.results import Result, measures
+from rtk.core.tables.results import Measure, Result, measures
+from rtk.core.uncertainty.formula_estimates import (
+    holding_estimates,
+    measures_of,
+    names_with_estimates,
+)
 from rtk.core.uncertainty.formulas import Formulas
+from rtk.core.uncertainty.joint_inputs import JointInputs
 from rtk.registry.fitting import Mc
 from rtk.registry.shared import Shared
 
@@ -36,6 +44,7 @@ def tabulate(
     of: str | None = None,
     show: str = Mc.show.default,
     level: Number = Shared.level,
+    point: bool = False,
     unit: str | None = None,
     **shared: Unpack[SamplingOptions],
 ) -> Result:
@@ -64,22 +73,58 @@ def tabulate(
     fixed = {name: dist.value for name, dist in given.items() if isinstance(dist, Fixed)}
     uncertain = {name: dist for name, dist in given.items() if name not in fixed}
     model = Formulas(parsed, _BUILT_IN | fixed, inputs_of(uncertain, correlate, design))
-    if view == "sensitivity":
-        if model.inputs.root is not None or design != "random":
+    if point:
+        if view != "measures":
+            option = option_name("point", True)
             raise OptionError(
-                "sensitivity indices need independent random inputs. "
-                f"Leave out {option_name('correlate')} and {option_name('design')}."
+                f"{option_name('show', view)} needs the draws that {option} leaves out"
             )
-        if of is not None and of not in parsed:
-            raise OptionError(f"{option_name('of')}: {quoted(of)} is not one of {listed(parsed)}")
-        return measures(model.sensitivity(of or list(parsed)[-1], sampling, confidence))
+        best = {name: dist.best_estimate() for name, dist in uncertain.items()}
+        model = Formulas(parsed, _BUILT_IN | fixed | best, JointInputs({}))
+    if view == "sensitivity":
+        return measures(_sensitivity(model, of, sampling, confidence))
     if view == "draws":
-        if not uncertain:
-            raise OptionError("no input is a distribution, so there is nothing to draw")
-        result = Result((*uncertain, *parsed), model.draws(sampling))
+        result = _draws(model, sampling)
     else:
-        result = measures(model.measures(sampling, confidence, tail))
+        result = measures(measures_of(model, sampling, confidence, tail))
     return result if time_unit == DEFAULT_UNIT else result.in_unit(time_unit)
+
+
+def _sensitivity(
+    model: Formulas, of: str | None, sampling: Sampling, level: float
+) -> Iterator[Measure]:
+    if model.inputs.correlations or model.inputs.design != "random":
+        raise OptionError(
+            "sensitivity indices need independent random inputs. "
+            f"Leave out {option_name('correlate')} and {option_name('design')}."
+        )
+    if of is not None and of not in model.formulas:
+        raise OptionError(
+            f"{option_name('of')}: {quoted(of)} is not one of {listed(model.formulas)}"
+        )
+    held = holding_estimates(model)
+    if held.inputs.distributions and (names := names_with_estimates(model)):
+        notify(f"the indices leave out the uncertainty of the estimates in {listed(names)}")
+        model = held
+    return model.sensitivity(of or list(model.formulas)[-1], sampling, level)
+
+
+def _draws(model: Formulas, sampling: Sampling) -> Result:
+    """The draws of the inputs that vary, then of the formulas, and last of the estimates."""
+    inputs = model.inputs.distributions
+    if not inputs:
+        raise OptionError("no input is a distribution, so there is nothing to draw")
+    varying = holding_estimates(model).inputs.distributions
+    estimates = [name for name in inputs if name not in varying]
+    model = replace(
+        model, inputs=model.inputs.of({name: inputs[name] for name in (*varying, *estimates)})
+    )
+    drawn, columns = (
+        [*varying, *estimates, *model.formulas],
+        (*varying, *model.formulas, *estimates),
+    )
+    order = [drawn.index(name) for name in columns]
+    return Result(columns, ([chunk[index] for index in order] for chunk in model.draws(sampling)))
 
 
 def _parse_all(formulas: Sequence[str], inputs: Sequence[str], unit: str) -> dict[str, Expression]:

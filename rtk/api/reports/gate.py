@@ -68,7 +68,7 @@ def tabulate(
         option, parse = option_name("constants"), functools.partial(_parse_limit, unit=unit)
         constants = {
             name: options.parse_labelled(f"{option} {name}", value, parse)
-            for name, value in options.parse_constants(given, unit).items()
+            for name, value in options.parse_constants(given, unit, with_intervals=False).items()
         }
         checked_item = None if every_item else str(item)
         expression = _parse(text, unit, [*constants, *view.cells.names])

@@ -14,7 +14,7 @@ from rtk.core.errors import OptionError, RtkError, listed, notify, quoted
 from rtk.core.money import may_be_time
 from rtk.core.option_names import option_name
 from rtk.core.quantities import NUMBER_PATTERN, parse_duration, parse_number
-from rtk.core.uncertainty.joint_inputs import JointInputs, correlation_root
+from rtk.core.uncertainty.joint_inputs import JointInputs
 from rtk.registry.shared import Shared
 
 UNCERTAIN_DRAWS = 1000  # the default for a model that must be solved again for each draw
@@ -76,5 +76,4 @@ def inputs_of(
         pairs[first, second] = options.parse_option("correlate", match[3], parse_number)
         if abs(pairs[first, second]) > 1:
             raise OptionError(f"{option}: the correlation in {quoted(text)} must lie from -1 to 1")
-    root = correlation_root(list(distributions), pairs) if pairs else None
-    return JointInputs(distributions, root, Shared.design.parse(design))
+    return JointInputs(distributions, pairs, Shared.design.parse(design))

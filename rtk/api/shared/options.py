@@ -219,14 +219,19 @@ def parse_labelled_pairs(label: str, value: Pairs, *, splits: bool = True) -> di
     return pairs
 
 
-def parse_constants(value: Pairs, unit: str | None = None) -> dict[str, str]:
-    """Parse the constants, and replace each `@FILE:MEASURE` with the result that it refers to."""
+def parse_constants(
+    value: Pairs, unit: str | None = None, *, with_intervals: bool = True
+) -> dict[str, str]:
+    """Parse the constants, and replace each `@FILE:MEASURE` with the result that it refers to.
+
+    `with_intervals`, a result that has an interval becomes a `CarriedResult`.
+    """
     constants = parse_pairs("constants", value)
     if not any(text.startswith("@") for text in constants.values()):
         return constants
     from rtk.api.shared.references import resolve_references
 
-    return resolve_references(constants, unit)
+    return resolve_references(constants, unit, with_intervals)
 
 
 def parse_time_unit(unit: str | None) -> str | None:

@@ -22,13 +22,13 @@ SECTIONS: shared.Sections = {
         option(
             "--set constants",
             "NAME=VALUE",
-            "An input: a distribution, a number, or @FILE:MEASURE. Repeatable.",
+            "An input: a distribution, a number, or @FILE:MEASURE with its interval. Repeatable.",
             multiple=True,
         ),
         *shared.JOINT_DRAWS,
         shared.UNIT,
     ],
-    "Sampling": [*shared.SAMPLING, shared.PRECISION, *shared.INTERVALS],
+    "Sampling": [*shared.SAMPLING, shared.PRECISION, *shared.INTERVALS, shared.POINT],
     "Output": [
         *shared.output(Mc.show),
         option("--tail", "P", "The quantile that defines the value at risk.", default=Mc.tail),

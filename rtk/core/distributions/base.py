@@ -101,6 +101,16 @@ class Distribution(ABC):
         """
         return False
 
+    def with_estimates(self, change: "Callable[[Distribution], Distribution]") -> "Distribution":
+        """Return the distribution with `change` applied to each estimate in it, or else itself."""
+        return change(self) if self.is_estimate else self
+
+    def holding_estimates(self) -> "Distribution":
+        """Return the distribution with each estimate in it fixed at its value, or else itself."""
+        from rtk.core.distributions.discrete import Fixed  # which is a subclass
+
+        return self.with_estimates(lambda estimate: Fixed(estimate.best_estimate()))
+
     def best_estimate(self) -> float:
         """Return the one number that stands for an uncertain input: its mean, if that is finite."""
         mean = self.expectation()
@@ -231,6 +241,12 @@ def log_probability(probability: Floats, complement: Floats) -> Floats:
     """Return the logarithm of a probability, using its complement to stay accurate near 1."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(probability < 0.5, np.log(probability), np.log1p(-complement))
+
+
+def normal_score(cdf: Floats, sf: Floats) -> Floats:
+    """Return the standard normal quantile, computed from the smaller tail."""
+    score: Floats = special().ndtri(np.minimum(cdf, sf))
+    return np.where(cdf <= sf, score, -score)
 
 
 def cdf_and_sf_from_hazard(hazard: Floats) -> tuple[Floats, Floats]:

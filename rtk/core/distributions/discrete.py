@@ -14,6 +14,8 @@ from rtk.core.distributions.base import Distribution, format_parameter, special
 from rtk.core.distributions.elementwise import hypot, sqrt, where
 from rtk.core.numerics.bisection import bisect
 
+MAX_COUNT = 1e15
+
 
 def _is_past_quantile(distribution: Distribution, x: Floats, cdf: Floats, sf: Floats) -> Mask:
     """Whether x is at or above the quantile. The test uses the smaller tail, for accuracy."""
@@ -55,7 +57,7 @@ class Fixed(Distribution):
 
 
 @dataclass(frozen=True)
-class _CountDistribution(Distribution):
+class CountDistribution(Distribution):
     """A distribution on the whole numbers, whose quantiles are found by bisection."""
 
     def _upper_bound(self) -> Any:
@@ -82,14 +84,16 @@ class _CountDistribution(Distribution):
 
 
 @dataclass(frozen=True)
-class Poisson(_CountDistribution):
+class Poisson(CountDistribution):
     """The Poisson distribution."""
 
     mean: float
     name = "poisson"
 
     def __post_init__(self) -> None:
-        self._require((self.mean >= 0) & (self.mean <= 1e15), "mean must lie between 0 and 1e15")
+        self._require(
+            (self.mean >= 0) & (self.mean <= MAX_COUNT), "mean must lie between 0 and 1e15"
+        )
 
     def expectation(self) -> float:
         return self.mean
@@ -107,7 +111,7 @@ class Poisson(_CountDistribution):
 
 
 @dataclass(frozen=True)
-class Binomial(_CountDistribution):
+class Binomial(CountDistribution):
     """The number of successes in `n` independent trials, each with probability `p`."""
 
     n: float
@@ -115,7 +119,7 @@ class Binomial(_CountDistribution):
     name = "binomial"
 
     def __post_init__(self) -> None:
-        is_count = (self.n >= 1) & (self.n <= 1e15) & (self.n % 1 == 0)
+        is_count = (self.n >= 1) & (self.n <= MAX_COUNT) & (self.n % 1 == 0)
         self._require(is_count, "n must be a whole number above 0")
         self._require((self.p >= 0) & (self.p <= 1), "p must lie between 0 and 1")
 

@@ -1,7 +1,7 @@
 """The distribution of a mean time whose rate is uncertain."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +35,13 @@ class Reciprocal(Distribution):
     @property
     def is_estimate(self) -> bool:
         return self.rate.is_estimate
+
+    def with_estimates(self, change: Callable[[Distribution], Distribution]) -> Distribution:
+        if (rate := self.rate.with_estimates(change)) is self.rate:
+            return self
+        return (
+            Fixed(1 / max(rate.value, _MIN_RATE)) if isinstance(rate, Fixed) else Reciprocal(rate)
+        )
 
     def best_estimate(self) -> float:
         return 1 / max(self.rate.best_estimate(), _MIN_RATE)

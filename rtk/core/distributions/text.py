@@ -1,5 +1,6 @@
 """Parses the notation of distributions, such as `weibull(shape=1.5, scale=1y)`."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import MISSING, fields
@@ -10,6 +11,7 @@ from rtk.core.distributions import bounded, discrete, unbounded
 from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed, Mixture
 from rtk.core.distributions.sl import SahinogluLibby
+from rtk.core.distributions.uncertain import UncertainDistribution
 from rtk.core.errors import RtkError, quoted, suggestion
 from rtk.core.money import has_magnitude, parse_abbreviated
 from rtk.core.patterns import lazy_pattern
@@ -37,7 +39,9 @@ _ALL: tuple[type[Distribution], ...] = (
     discrete.Binomial,
 )
 FAMILIES = {family.name: family for family in _ALL}
+NAMES = (*FAMILIES, "estimate", "mixture")  # all that may stand before a distribution's bracket
 MAX_DEPTH = 20
+MAX_PARAMETER_DEPTH = 2
 _CALL = lazy_pattern(r"([A-Za-z_][\w-]*)\s*\((.*)\)", re.DOTALL)
 
 
@@ -85,7 +89,10 @@ def _parse_amount(text: str) -> float:
     return check_magnitude(parse_abbreviated(text), text)
 
 
-def _parse(text: str, parse_value: ValueParser) -> Distribution:
+def _parse(
+    text: str, parse_value: ValueParser, depth: int = 0, *, is_share: bool = False
+) -> Distribution:
+    """Parse a distribution that stands `depth` levels down among the parameters of others."""
     typed = text.strip()
     if not is_distribution_text(typed):
         return Fixed(parse_value(typed))
@@ -94,11 +101,14 @@ def _parse(text: str, parse_value: ValueParser) -> Distribution:
         raise RtkError(f"{quoted(text)} is not a distribution such as weibull(1.5, 1000)")
     name, arguments = call[1].lower().replace("-", "_"), list(_split_arguments(call[2]))
     if name == Mixture.name:
-        return _parse_mixture(arguments, parse_value)
+        return _parse_mixture(arguments, parse_value, depth)
+    if name == "estimate":
+        may_be_probability = is_share or (not depth and parse_value is _parse_amount)
+        return _parse_estimate(arguments, parse_value, may_be_probability)
     if name not in FAMILIES:
-        hint = suggestion(name, FAMILIES) or f" Choose from {', '.join(FAMILIES)} and mixture."
+        hint = suggestion(name, NAMES) or f" Choose from {', '.join(NAMES[:-1])} and mixture."
         raise RtkError(f"{quoted(call[1])} is not a distribution.{hint}")
-    return _parse_family(FAMILIES[name], arguments, parse_value)
+    return _parse_family(FAMILIES[name], arguments, parse_value, depth)
 
 
 def _split_arguments(text: str) -> Iterator[str]:
@@ -107,7 +117,7 @@ def _split_arguments(text: str) -> Iterator[str]:
     for position, character in enumerate(text):
         depth += (character == "(") - (character == ")")
         if depth > MAX_DEPTH:
-            raise RtkError(f"mixtures are nested more than {MAX_DEPTH} levels deep")
+            raise RtkError(f"distributions are nested more than {MAX_DEPTH} levels deep")
         if character == "," and depth == 0:
             yield text[start:position].strip()
             start = position + 1
@@ -115,36 +125,79 @@ def _split_arguments(text: str) -> Iterator[str]:
         yield text[start:].strip()
 
 
-def _parse_mixture(arguments: list[str], parse_value: ValueParser) -> Mixture:
+def _parse_mixture(arguments: list[str], parse_value: ValueParser, depth: int) -> Distribution:
     if not arguments or len(arguments) % 2:
         raise RtkError(
             "each part needs a weight before it, as in mixture(0.3, gamma(2, 5), 0.7, gamma(2, 90))"
         )
-    return Mixture(
-        tuple(parse_number(weight) for weight in arguments[::2]),
-        tuple(_parse(part, parse_value) for part in arguments[1::2]),
-    )
+    if any(map(is_distribution_text, arguments[::2])):
+        raise RtkError("the weights of a mixture must be plain numbers, so that they add up to 1")
+    weights = tuple(parse_number(weight) for weight in arguments[::2])
+    parts = tuple(_parse(part, parse_value, depth) for part in arguments[1::2])
+    if not any(isinstance(part, UncertainDistribution) for part in parts):
+        return Mixture(weights, parts)
+    from rtk.core.distributions.compound import mixture
+
+    return mixture(weights, parts)
 
 
-def _parse_family(
-    family: type[Distribution], arguments: list[str], parse_value: ValueParser
-) -> Distribution:
+def _named_arguments(family: type[Distribution], arguments: list[str]) -> dict[str, str]:
+    """Match the arguments to the family's parameters, by position or by keyword."""
     names = [field.name for field in fields(family)]
     usage = f"write {family.name}({', '.join(names)})"
     if len(arguments) > len(names):
         raise RtkError(f"{family.name} has too many parameters: {usage}")
-    values: dict[str, float] = {}
+    texts: dict[str, str] = {}
     for positional, argument in zip(names, arguments, strict=False):
-        keyword, _, typed = argument.rpartition("=")
+        keyword = argument.partition("(")[0].rpartition("=")[0]
         name = keyword.strip().lower() or positional
         if name not in names:
             raise RtkError(f"{family.name} has no parameter {quoted(name)}: {usage}")
-        if name in values:
+        if name in texts:
             raise RtkError(f"the {name} of {family.name} is given twice: {usage}")
-        if family is unbounded.Lognormal and has_magnitude(typed):
-            raise RtkError(f"the {name} of lognormal is that of the logarithm, not {quoted(typed)}")
-        values[name] = (parse_value if name in family.time_parameters else _parse_amount)(typed)
+        texts[name] = argument.removeprefix(f"{keyword}=").strip()
     for field in fields(family):
-        if field.name not in values and field.default is MISSING:
+        if field.name not in texts and field.default is MISSING:
             raise RtkError(f"{family.name} is missing its {field.name}: {usage}")
-    return family(**values)
+    return texts
+
+
+def _parse_family(
+    family: type[Distribution], arguments: list[str], parse_value: ValueParser, depth: int
+) -> Distribution:
+    parameters: dict[str, Distribution] = {}
+    for name, typed in _named_arguments(family, arguments).items():
+        if family is unbounded.Lognormal and any(map(has_magnitude, re.split("[(),=]", typed))):
+            raise RtkError(f"the {name} of lognormal is that of the logarithm, not {quoted(typed)}")
+        if depth == MAX_PARAMETER_DEPTH and is_distribution_text(typed):
+            raise RtkError(
+                f"uncertain parameters are nested more than {MAX_PARAMETER_DEPTH} levels deep"
+            )
+        parse = parse_value if name in family.time_parameters else _parse_amount
+        parameters[name] = _parse(typed, parse, depth + 1, is_share=name == "p")
+    values = {name: each.value for name, each in parameters.items() if isinstance(each, Fixed)}
+    if len(values) == len(parameters):
+        return family(**values)
+    from rtk.core.distributions.compound import Compound
+
+    given = (parameters.get(field.name, Fixed(field.default)) for field in fields(family))  # type: ignore[arg-type]
+    return Compound(family, tuple(given))
+
+
+def _parse_estimate(
+    arguments: list[str], parse_value: ValueParser, may_be_probability: bool
+) -> Distribution:
+    from rtk.core.distributions.estimate import Estimate, natural_scale
+
+    texts = _named_arguments(Estimate, arguments)
+    if any(map(is_distribution_text, texts.values())):
+        raise RtkError("the value and the limits of an estimate must be plain numbers")
+    value, lower, upper = numbers = [
+        math.inf if texts[name].lower() == "inf" else parse_value(texts[name])
+        for name in ("value", "lower", "upper")
+    ]
+    scale = texts.get("scale", "").lower() or natural_scale(
+        min(numbers), max(numbers), may_be_probability=may_be_probability
+    )
+    level = parse_number(texts["level"]) if "level" in texts else Estimate.level
+    return Estimate(value, lower, upper, level, scale)

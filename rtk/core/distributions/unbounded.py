@@ -13,6 +13,7 @@ from rtk.core.distributions.base import (
     cdf_and_sf_from_hazard,
     invert_smaller_tail,
     log_probability,
+    normal_score,
     special,
     standard_gamma,
 )
@@ -23,12 +24,6 @@ def _power(base: Floats, exponent: float) -> Floats:
     """Raise to a power. A negative base counts as 0, and an overflow gives infinity."""
     with np.errstate(over="ignore", divide="ignore"):
         return np.maximum(base, 0.0) ** exponent
-
-
-def _normal_score(cdf: Floats, sf: Floats) -> Floats:
-    """Return the standard normal quantile, computed from the smaller tail."""
-    score: Floats = special().ndtri(np.minimum(cdf, sf))
-    return np.where(cdf <= sf, score, -score)
 
 
 @dataclass(frozen=True)
@@ -161,7 +156,7 @@ class Lognormal(Distribution):
 
     def inverse_cdf(self, cdf: Floats, sf: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return np.exp(self.mu + self.sigma * _normal_score(cdf, sf))
+            return np.exp(self.mu + self.sigma * normal_score(cdf, sf))
 
     def scaled(self, factor: float) -> Self:
         return type(self)(self.mu + math.log(factor), self.sigma)
@@ -222,7 +217,7 @@ class Normal(_LocationScale):
         return special().ndtr(score), special().ndtr(-score)
 
     def inverse_cdf(self, cdf: Floats, sf: Floats) -> Floats:
-        return self.mu + self.sigma * _normal_score(cdf, sf)
+        return self.mu + self.sigma * normal_score(cdf, sf)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from rtk.core.montecarlo.risk_tally import RiskTally
 from rtk.core.montecarlo.sampling import Sampling, run_chunks
 from rtk.core.montecarlo.tally import fill_tallies
 from rtk.core.tables.results import Measure, confidence
+from rtk.core.uncertainty.draws import InputDraws
 from rtk.core.uncertainty.joint_inputs import JointInputs
 
 
@@ -27,15 +28,15 @@ class Formulas:
     constants: Mapping[str, float]
     inputs: JointInputs
 
-    def evaluate(self, draws: list[Floats]) -> list[Array]:
-        """The values of each formula for the given draws of the inputs. They must be finite."""
+    def evaluate(self, draws: list[Floats], *, must_be_finite: bool = True) -> list[Array]:
+        """The values of each formula for the given draws of the inputs."""
         count = len(draws[0]) if draws else 1
         values: dict[str, Any] = dict(self.constants)
         values.update(zip(self.inputs.distributions, draws, strict=True))
         results = []
         for name, formula in self.formulas.items():
             result = np.broadcast_to(formula.evaluate(values), count)
-            if not (is_finite := np.isfinite(result)).all():
+            if must_be_finite and not (is_finite := np.isfinite(result)).all():
                 row = int(is_finite.argmin())
                 used = {n: np.broadcast_to(values[n], count)[row] for n in formula.names}
                 case = ", ".join(f"{n} = {value:.6g}" for n, value in used.items())
@@ -75,7 +76,7 @@ class Formulas:
             raise RtkError("no input is a distribution, so there is no sensitivity to compute")
 
         def task(source: np.random.Generator, count: int) -> Floats:
-            a, b = self.inputs.sample(source, count), self.inputs.sample(source, count)
+            a, b = (self.inputs.draw(InputDraws(source, count)) for _ in range(2))
             hybrids = ([*a[:index], b[index], *a[index + 1 :]] for index in range(len(a)))
             of_a, of_b, *mixed = (
                 self.evaluate(draws)[position].astype(float) for draws in (a, b, *hybrids)

@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from rtk.core.errors import LimitError, OptionError
 from rtk.core.montecarlo.sampling import CHUNK_SIZE, Sampling, chunk_generator, run_chunks
 from rtk.core.option_names import option_name
 from rtk.core.progress import progress
+from rtk.core.uncertainty.draws import InputDraws
 
 Outcome = TypeVar("Outcome")
 
@@ -38,30 +40,63 @@ def correlation_root(names: Sequence[str], pairs: Mapping[tuple[str, str], float
 
 
 @dataclass(frozen=True)
+class _Copula:
+    """A Gaussian copula. A draw is the distribution and survival function of each input."""
+
+    root: Floats  # the square root of the correlation matrix
+
+    def sample(self, source: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        return self.at_scores(source.standard_normal((len(self.root), count)))
+
+    def at_scores(self, independent: Floats) -> tuple[Floats, Floats]:
+        scores = self.root @ independent
+        return special().ndtr(scores), special().ndtr(-scores)
+
+
+@dataclass(frozen=True)
+class _DesignPoints:
+    """One chunk of a Latin hypercube or of Sobol' points, which takes the place of random draws."""
+
+    uniforms: Floats
+    copula: _Copula | None
+
+    def sample(self, source: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        uniforms = np.clip(self.uniforms, _EPSILON, 1 - _EPSILON)
+        if self.copula is None:
+            return uniforms, 1 - uniforms
+        return self.copula.at_scores(special().ndtri(uniforms))
+
+
+@dataclass(frozen=True)
 class JointInputs:
     """Named distributions, the copula that joins them, and the design by which they are sampled."""
 
     distributions: Mapping[str, Distribution]
-    root: Floats | None = None  # the square root of a Gaussian copula's correlation matrix
+    correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
     design: str = "random"
 
-    def sample(self, source: np.random.Generator, count: int) -> list[Floats]:
-        """Make `count` independent draws of the inputs, and return one array for each input."""
-        if self.root is None:
-            return [dist.sample(source, count) for dist in self.distributions.values()]
-        return self._from_scores(source.standard_normal((len(self.root), count)))
+    def __post_init__(self) -> None:
+        _ = self._copula  # so that impossible correlations are refused before any output
 
-    def _from_scores(self, scores: Floats) -> list[Floats]:
-        assert self.root is not None
-        pairs = zip(self.distributions.values(), self.root @ scores, strict=True)
-        return [dist.inverse_cdf(special().ndtr(row), special().ndtr(-row)) for dist, row in pairs]
+    @cached_property
+    def _copula(self) -> _Copula | None:
+        if not self.correlations:
+            return None
+        return _Copula(correlation_root(list(self.distributions), self.correlations))
 
-    def _from_uniforms(self, uniforms: Floats) -> list[Floats]:
-        uniforms = np.clip(uniforms, _EPSILON, 1 - _EPSILON)
-        if self.root is not None:
-            return self._from_scores(special().ndtri(uniforms))
-        pairs = zip(self.distributions.values(), uniforms, strict=True)
-        return [dist.quantile(row) for dist, row in pairs]
+    def of(self, distributions: Mapping[str, Distribution]) -> "JointInputs":
+        """Return these inputs, joined by the same design and by the correlations among them."""
+        pairs = {
+            pair: r for pair, r in self.correlations.items() if set(pair) <= set(distributions)
+        }
+        return JointInputs(distributions, pairs, self.design)
+
+    def draw(self, draws: InputDraws, points: _DesignPoints | None = None) -> list[Floats]:
+        """Return an array of draws for each input, which are random unless `points` are given."""
+        if (block := points or self._copula) is None:
+            return [draws.number(name, dist) for name, dist in self.distributions.items()]
+        tails = zip(self.distributions.values(), *draws.shared(block), strict=True)
+        return [dist.inverse_cdf(cdf, sf) for dist, cdf, sf in tails]
 
     def map_chunks(
         self, task: Callable[[list[Floats]], Outcome], sampling: Sampling
@@ -72,13 +107,17 @@ class JointInputs:
         makes them all.
         """
         if self.design == "random":
-            yield from run_chunks(lambda source, count: task(self.sample(source, count)), sampling)
+            yield from run_chunks(
+                lambda source, count: task(self.draw(InputDraws(source, count))), sampling
+            )
             return
         design = _latin_hypercube if self.design == "lhs" else _sobol
-        chunks = design(len(self.distributions), sampling.draws, chunk_generator(sampling.seed, 0))
+        source = chunk_generator(sampling.seed, sampling.first_chunk)
+        chunks = design(len(self.distributions), sampling.draws, source)
         with progress("drawing", sampling.draws) as advance:
             for uniforms in chunks:
-                yield task(self._from_uniforms(uniforms))
+                draws = InputDraws(source, uniforms.shape[1])
+                yield task(self.draw(draws, _DesignPoints(uniforms, self._copula)))
                 advance(uniforms.shape[1])
 
 

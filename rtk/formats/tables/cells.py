@@ -24,7 +24,7 @@ from rtk.formats.tables.names import (
     split_unit,
     warn_of_similar_ids,
 )
-from rtk.formats.tables.options import TableOptions
+from rtk.formats.tables.options import CarriedResult, TableOptions
 from rtk.formats.tables.packed import encode_labels, group_rows
 from rtk.formats.tables.storage import StoredRows
 from rtk.formats.tables.usage import TEXT, ColumnUsage
@@ -156,6 +156,8 @@ class TextTable:
                 raise OptionError(
                     f"{option_name('constants')} {name}: {self.source} has that column already"
                 )
+            if isinstance(value, CarriedResult):
+                self.usage.estimates[name], value = str(value), value.value
             packed = [DELIMITER.join([value] * size) for size in np.diff(self._rows.starts)]
             self.all_columns.append(Column(name, None, packed, len(self.all_columns), (name,)))
             self.set_columns([*self.columns, self.all_columns[-1]])

@@ -13,6 +13,15 @@ if TYPE_CHECKING:
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 
 
+class CarriedResult(str):
+    """The text of a constant that is another command's result with its interval: `estimate(...)`.
+
+    `value` is the text of the result alone, for a place that takes only a plain number.
+    """
+
+    value: str
+
+
 @dataclass(frozen=True)
 class TableOptions:
     """The user's options. What is None is worked out from the input."""

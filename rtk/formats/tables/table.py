@@ -3,6 +3,7 @@
 import functools
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -71,6 +72,8 @@ class Table(TextTable):
             self.mark_used(column, "values")
         if rows is not None:
             codes = np.where(rows, codes, len(cells))
+        if (estimate := self._parsed_estimate(column, parse)) is not None:
+            return [None if code == len(cells) else estimate for code in codes.tolist()]
         values: list[Value | None] = [None] * (len(cells) + 1)
         reasons: dict[int, str] = {}
         for code in np.flatnonzero(np.bincount(codes)[: len(cells)]).tolist():
@@ -83,6 +86,15 @@ class Table(TextTable):
         if reasons:
             self.reject(np.isin(codes, list(reasons)), column, lambda row: reasons[int(codes[row])])
         return [values[code] for code in codes.tolist()]
+
+    def _parsed_estimate(self, column: Column, parse: Callable[[str], Value]) -> Value | None:
+        """A result that fills the column, with its interval, if `parse` takes distributions."""
+        if text := self.usage.estimates.get(column.origin[0]):
+            with suppress(RtkError):
+                if not isinstance(estimate := parse(text), str | float | None):
+                    self.usage.carried.add(column.origin[0])
+                    return estimate
+        return None
 
     @staticmethod
     def _plain(cell: str, column: Column, mark: str) -> str:

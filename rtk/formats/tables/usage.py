@@ -50,6 +50,10 @@ class ColumnUsage:
     unclear_decimals: dict[str, str] = field(default_factory=dict)
     filtered_by: set[str] = field(default_factory=set)
     irrelevant: set[str] = field(default_factory=set)  # not used, and cannot affect the answer
+    # A constant column that is another command's result holds only its value. The text with its
+    # interval is in `estimates`, and the column is in `carried` once a reader has accepted that.
+    estimates: dict[str, str] = field(default_factory=dict)
+    carried: set[str] = field(default_factory=set)
     # A file that holds several tables gets one notice, which its first table gives for them all.
     companions: list["TextTable"] = field(default_factory=list)
     is_companion: bool = False
@@ -92,6 +96,11 @@ def report_usage(table: "TextTable", *, ignore_rest: bool) -> None:
     """Give the notices about an input whose columns have all been read."""
     usage = table.usage
     used = [column for column in table.columns if column.origin[0] in usage.read_as]
+    for name in sorted(usage.estimates.keys() & usage.read_as.keys() - usage.carried):
+        notify(
+            f"{option_name('constants')} {name}: this column takes only plain numbers, so the "
+            "result's uncertainty is dropped"
+        )
     if usage.unclear_decimals and not set(usage.unclear_decimals) <= own_columns(table):
         example = next(iter(usage.unclear_decimals.values()))
         notify(

@@ -145,8 +145,9 @@ def tabulate(
 
     def analyse_components(labelled: tuple[str, Integers]) -> Result:
         label, rows = labelled
-        gate, used, causes = _system_of([part for row in rows if (part := by_row[row])], structure)
-        parts = _exponential_parts(used, options.parse_prior_option(prior, unit))
+        members = [part for row in rows if (part := by_row[row])]
+        gate, used, causes = _system_of(members, structure)
+        parts = _exponential_parts(used, members, options.parse_prior_option(prior, unit))
         parts = parts.at_best_estimates() if point else parts
         if (size := 2 ** len(used)) > max_states:
             raise LimitError(
@@ -198,8 +199,11 @@ def _system_of(
     return gate, used, causes
 
 
-def _exponential_parts(components: list[Component], prior: Prior) -> Parts:
-    parts = bind_parts(components, prior)
+def _exponential_parts(used: list[Component], rows: list[Component], prior: Prior) -> Parts:
+    # Rows that the structure leaves out still show how the parts of a population differ.
+    ids = {part.id for part in used}
+    others = [row for row in rows if row.id not in ids] if prior == "hierarchical" else []
+    parts = bind_parts(used, prior, unmatched=others)
     models = zip(parts.ids, parts.models, strict=True)
     if lacking := [name for name, model in models if not model.has_rates]:
         raise RtkError(

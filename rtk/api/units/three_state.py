@@ -146,7 +146,7 @@ def _warn_of_dominant_prior(chain: UncertainChain) -> None:
     """Give a notice for states whose several ways out add as many events as were seen."""
     ways = np.bincount(chain.source)
     seen = np.bincount(chain.source, chain.events - PRIOR_EVENTS)
-    if len(states := np.flatnonzero((ways > 1) & (ways * PRIOR_EVENTS >= seen))):
+    if states := np.flatnonzero((ways > 1) & (ways * PRIOR_EVENTS >= seen)).tolist():
         notify(
             f"the unit left {listed(chain.states[state] for state in states)} so seldom that the "
             f"default prior, {PRIOR_EVENTS} events for each way out, weighs as much as the data. "

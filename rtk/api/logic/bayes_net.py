@@ -38,6 +38,7 @@ def tabulate(
     method: str = BayesNet.method.default,
     show: str = BayesNet.show.default,
     level: Number = Shared.level,
+    point: bool = False,
     unit: str | None = None,
     max_states: Number = BayesNet.max_states,
     **shared: Unpack[SamplingAndReadOptions],
@@ -46,8 +47,9 @@ def tabulate(
 
     `network` is a BIF or XMLBIF file, or a static fault tree. `evidence` maps the observed
     variables to their states, and `query` lists the variables to report. Inference is exact, unless
-    `method` is "sample" for likelihood weighting. The other arguments are the options of `rtk
-    bayes-net`.
+    `method` is "sample" for likelihood weighting. If a tree's inputs are uncertain, the
+    probabilities come with credible intervals, unless `point` takes each input at its best
+    estimate. The other arguments are the options of `rtk bayes-net`.
     """
     explains = BayesNet.show.parse(show) == "explanation"
     samples = BayesNet.method.parse(method) == "sample"
@@ -58,6 +60,7 @@ def tabulate(
     if explains and samples:
         raise OptionError(f"{option_name('show', 'explanation')} needs the exact method")
     file, time = ModelFile(network, options.parse_reading(shared, unit)), math.nan
+    converted = None
     if net := _read(file):
         for_trees = {"top": top, "components": components, "prior": prior, "at": at}
         for_trees |= {"no_repair": no_repair or None, "constants": file.reading.constants or None}
@@ -70,10 +73,11 @@ def tabulate(
 
         inputs = read_inputs(file, components, top=top, prior=prior, unit=time_unit, any_top=True)
         (whole,), time_unit = inputs.trees.values(), inputs.unit
-        tree = whole.bound(no_repair)
+        tree = whole.bound(no_repair, point)
         if len(times := mission_times(at, time_unit)) > 1:
             raise OptionError(f"{option_name('at')} takes one time here. For more, use rtk sweep.")
-        net, time = network_of(tree, whole.roots, times[0])
+        converted = network_of(tree, whole.roots, times[0])
+        net, time = converted.network, converted.time
     variables, observed = net.variables, {}
     numbers = {variable.name: number for number, variable in enumerate(variables) if variable.name}
     for name, state in pairs.items():
@@ -94,14 +98,27 @@ def tabulate(
         interval = confidence(level)
         method = f"likelihood weighting, {sampling.describe(runs, 'runs')}"
     else:
-        values = _exact(net, wanted, observed, max_cells)
-        estimates = [(value, math.nan, math.nan, math.nan) for value in values]
+        junction_tree = JunctionTree(net, net.ancestry([*wanted, *observed]), observed, max_cells)
+        values = _exact(junction_tree, wanted, observed)
+        estimates = [(value, math.nan, math.nan, math.nan, math.inf) for value in values]
         interval, method = "", "exact"
     labels = _labels(net, wanted, observed)
-    result = measures(
+    rows = [
         Measure(name, item, time, value, sd, lower, upper, interval, method)
-        for (name, item), (value, sd, lower, upper) in zip(labels, estimates, strict=True)
-    )
+        for (name, item), (value, sd, lower, upper, _) in zip(labels, estimates, strict=True)
+    ]
+    uncertain = None
+    if converted and converted.uncertain:
+        from rtk.core.bayes.uncertain_priors import UncertainQuery
+
+        uncertain = UncertainQuery(converted, wanted, observed, sampling, level)
+    if uncertain and uncertain.models:
+        rows = uncertain.sampled(rows, runs) if samples else uncertain.exact(rows, junction_tree)
+    elif samples:
+        from rtk.core.fault_trees.rare_events import noting_few_events
+
+        rows = list(map(noting_few_events, rows, (estimate[-1] for estimate in estimates)))
+    result = measures(rows)
     return result if math.isnan(time) or time_unit is None else result.in_unit(time_unit)
 
 
@@ -141,11 +158,8 @@ def _labels(
     return [*(("probability", item) for item in items), ("evidence", evidence)]
 
 
-def _exact(
-    net: BayesianNetwork, wanted: list[int], observed: dict[int, int], limit: int
-) -> list[float]:
+def _exact(tree: JunctionTree, wanted: list[int], observed: dict[int, int]) -> list[float]:
     """List the probability of each wanted state, and then that of the evidence."""
-    tree = JunctionTree(net, net.ancestry([*wanted, *observed]), observed, limit)
     marginals, log_evidence = tree.marginals()
     if not (evidence := min(math.exp(log_evidence), 1.0) if observed else 1.0):
         exponent = log_evidence / math.log(10)

@@ -7,7 +7,7 @@ evidence, or find the most probable explanation of the evidence.
 
 The network is a BIF or XMLBIF file. To diagnose a failure, it may also be a static fault tree in
 any format that fault-tree reads. Each event and gate is then a variable that is true if it has
-occurred.
+occurred. If the inputs of the tree are uncertain, each probability comes with a credible interval.
 """
 
 from rtk.cli import options as shared
@@ -28,9 +28,12 @@ SECTIONS: shared.Sections = {
     "Method": [
         choice(BayesNet.method, "The method of inference."),
         option("--max-states", "N", "The junction tree's cell limit.", default=BayesNet.max_states),
-        *shared.SAMPLING,
+        option("-n --draws", "N", "How many runs or draws. Default: 100000 runs, or fewer draws."),
+        shared.SEED,
+        *shared.WORKERS,
         shared.PRECISION,
         *shared.INTERVALS,
+        shared.POINT,
     ],
     "Output": shared.output(BayesNet.show),
     "Input": shared.PARSING,

@@ -4,6 +4,7 @@ A gate with many inputs becomes a chain of auxiliary variables, so that the tabl
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,18 +12,23 @@ from rtk.core.bayes.network import BayesianNetwork, Variable
 from rtk.core.errors import RtkError, quoted
 from rtk.core.fault_trees.circuit import add_gate
 from rtk.core.fault_trees.compiled_tree import check_models, model_of
-from rtk.core.fault_trees.event_models import ParameterDraws
+from rtk.core.fault_trees.event_models import EventModel, ParameterDraws
 from rtk.core.fault_trees.tree import DYNAMIC, GENERATED, Tree, base_name
 from rtk.core.systems.diagrams.circuit import AND, XOR, Circuit
 
 STATES = ("false", "true")
 
 
-def network_of(tree: Tree, roots: list[str], time: float) -> tuple[BayesianNetwork, float]:
-    """Convert the part of a tree that lies below `roots`, with its probabilities at `time`.
+class TreeNetwork(NamedTuple):
+    """The network of a fault tree, with each basic event at its mean probability."""
 
-    Returns the network and the time at which it holds, which is NaN if no event depends on time.
-    """
+    network: BayesianNetwork
+    time: float  # The time at which it holds, which is NaN if no event depends on time.
+    uncertain: dict[int, EventModel]  # The model of each variable whose probability is uncertain.
+
+
+def network_of(tree: Tree, roots: list[str], time: float) -> TreeNetwork:
+    """Convert the part of a tree that lies below `roots`, with its probabilities at `time`."""
     order = tree.below(name for name in roots if name in tree.gates or name in tree.events)
     below = set(order)
     for name, gate in tree.gates.items():
@@ -37,7 +43,9 @@ def network_of(tree: Tree, roots: list[str], time: float) -> tuple[BayesianNetwo
     network = BayesianNetwork(
         tree.source, _variables(tree, order, dict(zip(events, priors, strict=True)))
     )
-    return network, time if any(model.is_timed for model in models) else math.nan
+    uncertain = {number: model for number, model in enumerate(models, 1) if model.is_uncertain}
+    is_timed = any(model.is_timed for model in models)
+    return TreeNetwork(network, time if is_timed else math.nan, uncertain)
 
 
 def _variables(tree: Tree, order: list[str], priors: dict[str, np.ndarray]) -> list[Variable]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtk.core.arrays import Floats
+from rtk.core.arrays import Floats, safe_ratio
 from rtk.core.bayes.network import BayesianNetwork
 from rtk.core.errors import LimitError, RtkError
 from rtk.core.option_names import option_name
@@ -21,7 +21,7 @@ _MAX_CLIQUE = 60  # No table over more variables than this could be held in memo
 @dataclass(frozen=True)
 class _Factor:
     scope: tuple[int, ...]  # The variables of the axes, in the order of elimination.
-    cells: Floats
+    cells: Floats  # It has a last axis for the draws of uncertain tables, which may have length 1.
 
 
 class JunctionTree:
@@ -45,40 +45,48 @@ class JunctionTree:
         for node in kept:
             scope = (*network.variables[node].parents, node)
             index = tuple(self._known.get(v, slice(None)) for v in scope)
-            cells = network.variables[node].table[index]
+            cells = network.variables[node].table[..., None][index]
             factors.append(_Factor(tuple(v for v in scope if v not in self._known), cells))
-        self._order = _best_order([factor.scope for factor in factors], self._sizes, max_cells)
+        scopes = [factor.scope for factor in factors]
+        self._order, self.cell_count = _best_order(scopes, self._sizes, max_cells)
         self._rank = {node: rank for rank, node in enumerate(self._order)}
-        self._factors = []
-        for factor in factors:
+        self._factors: dict[int, _Factor] = {}
+        for node, factor in zip(kept, factors, strict=True):
             axes = sorted(range(len(factor.scope)), key=lambda axis: self._rank[factor.scope[axis]])
             scope = tuple(factor.scope[axis] for axis in axes)
-            self._factors.append(_Factor(scope, factor.cells.transpose(axes)))
+            self._factors[node] = _Factor(scope, factor.cells.transpose([*axes, len(axes)]))
 
     def _collect(
-        self, reduce: Callable[..., Floats]
-    ) -> tuple[dict[int, _Factor], dict[int, Floats], float]:
+        self, reduce: Callable[..., Floats], priors: Mapping[int, Floats]
+    ) -> tuple[dict[int, _Factor], dict[int, Floats], Floats]:
         """Pass messages toward the roots, eliminating each variable with `reduce`.
 
         Returns each clique's factor, the message that it sent, and the logarithm of the final
-        result.
+        result in each draw.
         """
         buckets: dict[int, list[_Factor]] = {node: [] for node in self._order}
-        cliques, messages, log_scale = {}, {}, 0.0
+        cliques, messages, log_scale = {}, {}, np.zeros(1)
 
         def scaled(cells: Floats) -> Floats:
             nonlocal log_scale
-            if not (largest := float(cells.max())):
+            largest = cells.max(axis=tuple(range(cells.ndim - 1)))
+            if largest.all():
+                log_scale = log_scale + np.log(largest)
+                return np.asarray(cells / largest)
+            if not priors:
                 raise RtkError("the evidence is impossible: its probability is 0")
-            log_scale += math.log(largest)
-            return cells / largest
+            divisor = np.where(largest > 0, largest, 1.0)
+            log_scale = np.where(largest > 0, log_scale + np.log(divisor), -math.inf)
+            return np.asarray(cells / divisor)
 
         def send(factor: _Factor) -> None:
             cells = scaled(factor.cells)
             if factor.scope:
                 buckets[factor.scope[0]].append(_Factor(factor.scope, cells))
 
-        for factor in self._factors:
+        for node, factor in self._factors.items():
+            if node in priors:
+                factor = _Factor(factor.scope, priors[node][self._known.get(node, slice(None))])
             send(factor)
         with progress("collecting", len(self._order)) as advance:
             for node in self._order:
@@ -95,29 +103,40 @@ class JunctionTree:
         return cliques, messages, log_scale
 
     def _broadcast(self, factor: _Factor, scope: tuple[int, ...]) -> Floats:
-        return factor.cells.reshape([self._sizes[v] if v in factor.scope else 1 for v in scope])
+        return factor.cells.reshape(
+            [*(self._sizes[v] if v in factor.scope else 1 for v in scope), -1]
+        )
 
     def marginals(self) -> tuple[dict[int, Floats], float]:
         """Return each variable's posterior, and the log of the evidence's probability."""
-        cliques, messages, log_scale = self._collect(np.sum)
-        marginals = {node: np.eye(self._sizes[node])[state] for node, state in self._known.items()}
+        marginals, log_evidence = self.marginals_by_draw({})
+        return {node: cells[:, 0] for node, cells in marginals.items()}, float(log_evidence[0])
+
+    def marginals_by_draw(self, priors: Mapping[int, Floats]) -> tuple[dict[int, Floats], Floats]:
+        """Solve for each draw of the `priors`, which replace the tables of parentless variables.
+
+        The priors and the posteriors are arrays of states by draws. What does not vary has one
+        draw, and a posterior is NaN in a draw that makes the evidence impossible.
+        """
+        cliques, messages, log_scale = self._collect(np.sum, priors)
+        marginals = {v: np.eye(self._sizes[v])[:, [state]] for v, state in self._known.items()}
         for node in reversed(self._order):
             scope, cells, sent = cliques[node].scope, cliques[node].cells, messages.pop(node)
             from_parent = _marginalized(cliques[scope[1]], scope[1:]) if scope[1:] else 1.0
             cells = cells * (from_parent / np.where(sent > 0, sent, 1.0))
             cliques[node] = _Factor(scope, cells)
-            marginal = cells.reshape(len(cells), -1).sum(axis=1)
-            marginals[node] = marginal / marginal.sum()
+            marginal = cells.reshape(len(cells), -1, cells.shape[-1]).sum(axis=1)
+            marginals[node] = safe_ratio(marginal, marginal.sum(axis=0))
         return marginals, log_scale
 
     def explanation(self) -> tuple[dict[int, int], float]:
         """Return the most probable explanation, and its log probability with the evidence."""
-        cliques, _, log_scale = self._collect(np.max)
+        cliques, _, log_scale = self._collect(np.max, {})
         states = dict(self._known)
         for node in reversed(self._order):
             others = tuple(states[other] for other in cliques[node].scope[1:])
-            states[node] = int(np.moveaxis(cliques[node].cells, 0, -1)[others].argmax())
-        return states, log_scale
+            states[node] = int(np.moveaxis(cliques[node].cells[..., 0], 0, -1)[others].argmax())
+        return states, float(log_scale[0])
 
 
 def _marginalized(factor: _Factor, scope: tuple[int, ...]) -> Floats:
@@ -136,8 +155,8 @@ def _marginalized(factor: _Factor, scope: tuple[int, ...]) -> Floats:
 
 def _best_order(
     scopes: Sequence[tuple[int, ...]], sizes: Mapping[int, int], max_cells: int
-) -> list[int]:
-    """Return the elimination order with the fewest cells that any of three heuristics finds."""
+) -> tuple[list[int], float]:
+    """Return the smallest elimination order that any of three heuristics finds, and its cells."""
     best, cells = None, float(max_cells)
     for weight in (0.0, 0.3, 1e6):
         if candidate := _min_fill_order(scopes, sizes, weight, cells):
@@ -150,7 +169,7 @@ def _best_order(
             f"{option_name('max_states')}, ask for fewer variables with {option_name('query')}, "
             f"or use likelihood weighting with {option_name('method', 'sample')}."
         )
-    return best
+    return best, cells
 
 
 def _min_fill_order(

@@ -14,6 +14,7 @@ import numpy as np
 
 from rtk.core.arrays import Floats
 from rtk.core.distributions.base import Distribution, cdf_and_sf_from_hazard, log_probability
+from rtk.core.distributions.unbounded import Exponential
 from rtk.core.distributions.uncertain import UncertainDistribution
 from rtk.core.numerics.topological import topological_order
 from rtk.core.systems.components import Life, PartModel, PartState
@@ -53,6 +54,10 @@ class EventModel:
 
     def mean_life(self, draws: "ParameterDraws") -> Floats:
         """Return the mean time to failure in each draw. Only a Markov chain provides this."""
+        raise NotImplementedError
+
+    def life(self, draws: "ParameterDraws") -> Distribution:
+        """Return the time to failure, with its drawn parameters, of an event that has no `rate`."""
         raise NotImplementedError
 
     def failures_by(self, times: Floats) -> Floats:
@@ -113,18 +118,22 @@ class FormulaModel(EventModel):
         return self.apply(*map(number_of, values))
 
 
-class ExponentialLife(EventModel):
-    """An exponential life, whose failure rate is the value of another model."""
+class ParametricLife(EventModel):
+    """A life whose parameters are the values of other models, from which `family` makes it."""
 
-    def __init__(self, rate: EventModel) -> None:
-        super().__init__(rate)
-        self.is_timed = self.is_permanent = True
+    def __init__(self, family: Callable[..., Distribution], *parameters: EventModel) -> None:
+        super().__init__(*parameters)
+        self.family, self.is_timed, self.is_permanent = family, True, True
 
     def value(self, draws: "ParameterDraws", times: Floats, *values: Value) -> Value:
-        return PartState(*cdf_and_sf_from_hazard(self.rate(draws) * times)[::-1])
+        return PartState(*self.life(draws).cdf_and_sf(times)[::-1])
 
-    def rate(self, draws: "ParameterDraws") -> Value:
-        return np.maximum(draws.constant(self.inputs[0]), 0.0)
+    def rate(self, draws: "ParameterDraws") -> Value | None:
+        life = self.life(draws)
+        return 1 / life.mean if isinstance(life, Exponential) else None
+
+    def life(self, draws: "ParameterDraws") -> Distribution:
+        return self.family(*(np.squeeze(draws.constant(model))[()] for model in self.inputs))
 
 
 class InputModel(EventModel):
@@ -221,7 +230,6 @@ class ComponentModel(InputModel):
         return 1 / drawn.expectation() if isinstance(drawn, Distribution) else drawn
 
     def life(self, draws: "ParameterDraws") -> Distribution:
-        """Return the time to failure of a part that is given by one, with its drawn parameters."""
         assert isinstance(self.data, Life)
         life: Distribution = draws.drawn.get(self, self.data.ttf)
         return life

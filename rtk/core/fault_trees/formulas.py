@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtk.core.arrays import Floats
 from rtk.core.distributions.base import cdf_and_sf_from_hazard
 from rtk.core.distributions.bounded import Beta, Uniform
 from rtk.core.distributions.unbounded import Gamma, Normal
@@ -102,8 +103,15 @@ def _gamma(draw: ParameterSampler, shape: Value, scale: Value) -> Value:
     return scale * draw(Gamma(shape, 1.0))
 
 
+class _BetaDeviate(Beta):
+    """A beta distribution drawn by numpy's own method, which also suits very small shapes."""
+
+    def sample(self, generator: "np.random.Generator", count: int) -> Floats:
+        return generator.beta(self.alpha, self.beta, count)
+
+
 def _beta(draw: ParameterSampler, alpha: Value, beta: Value) -> Value:
-    return draw(Beta(alpha, beta))
+    return draw(_BetaDeviate(alpha, beta))
 
 
 def _histogram(draw: ParameterSampler, *values: Value) -> Value:

@@ -59,7 +59,7 @@ class NestedModules:
                 draws.drawn[module] = partial(self._bounded_state, module, draws.drawn[module])
             return np.vstack([plain, self.tree.top_states(draws, times)[1]])
 
-        spread = self._propagate(figures, count)
+        spread = self._propagate(figures, count, self.tree.is_linear)
         spread.warn_if_noisy(count - 1, "the probability")
         results = []
         for index, row in enumerate(rows):
@@ -73,7 +73,7 @@ class NestedModules:
         self, row: Measure, solve: Callable[[ParameterDraws], Floats], has_value: bool
     ) -> Measure:
         """Give the MTTF its interval, and also its value unless it `has_value` already."""
-        spread = self._propagate(lambda draws: solve(draws)[None], 64)
+        spread = self._propagate(lambda draws: solve(draws)[None], 64, has_value)
         return self._measure(spread, 0, row, has_value)
 
     def _measure(self, spread: NestedSummary, index: int, row: Measure, has_value: bool) -> Measure:
@@ -93,7 +93,9 @@ class NestedModules:
         down = np.minimum(np.maximum(state_at(times).down, least_down), 1 - least_up)
         return PartState(1 - down, down)
 
-    def _propagate(self, figures: Callable[[ParameterDraws], Floats], times: int) -> NestedSummary:
+    def _propagate(
+        self, figures: Callable[[ParameterDraws], Floats], times: int, has_value: bool
+    ) -> NestedSummary:
         (outer, runs), groups = self.sizes, _JACKKNIFE_GROUPS
 
         def simulate(inputs: InputDraws) -> Floats:
@@ -112,4 +114,4 @@ class NestedModules:
                 return np.array([whole, (groups - 1) * np.var(partials, axis=0)])
 
         size = min(max(_RUNS_PER_CHUNK // runs, 1), chunk_size_for(self.tree.footprint(times)))
-        return propagate_nested(simulate, outer, self.level, size=size)
+        return propagate_nested(simulate, outer, self.level, size=size, needs_value=not has_value)

@@ -3,7 +3,8 @@
 import math
 from dataclasses import replace
 
-from rtk.core.montecarlo.intervals import wilson_interval, z_critical
+from rtk.core.errors import counted
+from rtk.core.montecarlo.intervals import clopper_pearson_interval, wilson_interval, z_critical
 from rtk.core.tables.results import Measure, tail_probabilities
 
 FEW_EVENTS = 10
@@ -14,7 +15,18 @@ def noting_few_events(row: Measure, events: float) -> Measure:
     if events >= FEW_EVENTS:
         return row
     method = row.method.removesuffix("; too few events")
-    return replace(row, method=f"{method}; few events ({events:.0f})")
+    runs = f"only {counted(round(events), 'run')}" if round(events) else "no run"
+    return replace(row, method=f"{method}; {runs} had an event")
+
+
+def proportion_interval(share: float, runs: float, level: float) -> tuple[float, float]:
+    """Return Wilson's interval, but with the exact limit where a few events make his too narrow."""
+    lower, upper = wilson_interval(share, runs, z_critical(level))
+    if 0 < (events := round(share * runs)) < min(FEW_EVENTS, round(runs)):
+        lower = min(lower, clopper_pearson_interval(events, round(runs), level)[0])
+    if 0 < (others := round((1 - share) * runs)) < min(FEW_EVENTS, round(runs)):
+        upper = max(upper, 1 - clopper_pearson_interval(others, round(runs), level)[0])
+    return lower, upper
 
 
 def unresolved_limit(events: float, runs: int, runs_per_draw: int, level: float) -> float:

@@ -78,7 +78,6 @@ def _sample_lives(
         hazards: Floats = generator.standard_exponential(shape) / factor
         if rate is not None:
             return np.asarray(hazards / rate)
-        assert isinstance(model, ComponentModel)
         ends = model.life(draws).inverse_cdf(*cdf_and_sf_from_hazard(np.minimum(hazards, 700)))
         return np.where(hazards < 700, ends, math.inf)
 

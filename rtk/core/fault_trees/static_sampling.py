@@ -9,8 +9,8 @@ from numpy.random import Generator
 from rtk.core.arrays import Floats
 from rtk.core.fault_trees.compiled_tree import CompiledTree
 from rtk.core.fault_trees.event_models import ParameterDraws
-from rtk.core.fault_trees.rare_events import bounding_rare, noting_few_events
-from rtk.core.montecarlo.intervals import is_precise_proportion, wilson_interval, z_critical
+from rtk.core.fault_trees.rare_events import bounding_rare, noting_few_events, proportion_interval
+from rtk.core.montecarlo.intervals import is_precise_proportion, z_critical
 from rtk.core.montecarlo.sampling import Sampling, run_chunks, until_precise
 from rtk.core.tables.results import Measure, Result, confidence, measures
 from rtk.core.uncertainty.draws import InputDraws
@@ -55,7 +55,7 @@ def sampled_measures(tree: CompiledTree, times: Floats, sampling: Sampling, leve
     runs, rows = int(total[0]), []
     labels = confidence(level), sampling.describe(runs, "runs")
     for at, p in zip(times.tolist(), (total[1:] / runs).tolist(), strict=True):
-        sd, limits = math.sqrt(p * (1 - p) / runs), wilson_interval(p, runs, z)
+        sd, limits = math.sqrt(p * (1 - p) / runs), proportion_interval(p, runs, level)
         rows.append(Measure("probability", "", at, p, sd, *limits, *labels))
     if tree.has_uncertain_inputs:
         same_size = replace(sampling.stream(1), draws=runs, precision=None)
@@ -72,7 +72,7 @@ def _with_credible_intervals(
         shares = _count_failures(tree, times, inputs, runs) / runs
         return np.array([shares, shares * (1 - shares) / (runs - 1)])
 
-    spread = propagate_nested(simulate, outer, level, size=100)
+    spread = propagate_nested(simulate, outer, level, size=100, needs_value=False)
     spread = replace(spread, value=np.array([row.value for row in rows]))
     spread.warn_if_noisy(len(rows) - 1, "the probability")
     return [

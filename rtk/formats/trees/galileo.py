@@ -1,12 +1,20 @@
 """Reads a dynamic fault tree in the Galileo text format, as Storm and DFTCalc write it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
 
+import numpy as np
+
+from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed
+from rtk.core.distributions.text import has_rate_unit, is_distribution_text, parse_distribution
 from rtk.core.distributions.unbounded import Exponential, Gamma, Lognormal, Weibull
-from rtk.core.errors import OptionError, RtkError, listed, quoted
+from rtk.core.errors import OptionError, RtkError, listed, notify, quoted
+from rtk.core.expressions.expression import Expression
 from rtk.core.expressions.parse import parse_expression, parse_rate_formula
+from rtk.core.fault_trees.event_models import EventModel, FormulaModel, ParametricLife
 from rtk.core.fault_trees.tree import BasicEvent, Gate, Tree
 from rtk.core.option_names import option_name
 from rtk.core.patterns import lazy_pattern
@@ -19,8 +27,9 @@ from rtk.core.systems.components import (
     PartModel,
     parse_probability_model,
 )
+from rtk.formats.records.rates import parse_uncertain_rate
 from rtk.formats.trees.gate_types import gate_from
-from rtk.formats.trees.overrides import Overrides
+from rtk.formats.trees.overrides import Overrides, model_from
 
 SIGNATURE = lazy_pattern(r"""(?im)^\s*(?:toplevel|param)\s+[^\s,;|]+[^,;\n]*;""")
 _TOKEN = lazy_pattern(r'\s+|//.*|/\*(?s:.*?)\*/|("[^"\n]*"|;|[^\s";]+|")')
@@ -55,7 +64,8 @@ def read_galileo(source: str, text: str, overrides: Overrides, unit: str) -> Tre
     """Read a tree from Galileo text. `overrides` gives the values of its parameters."""
     gates: dict[str, Gate] = {}
     events: dict[str, BasicEvent] = {}
-    top, values, lines = None, dict[str, float](), dict[str, int]()
+    top, values, lines = None, dict[str, Distribution](), dict[str, int]()
+    models: dict[str, EventModel] = {}  # the same parameters, each drawn once for all its events
     for line, words in _statements(source, text):
         place = f"{source}, line {line}"
         name, *rest = (word.strip('"') for word in words)
@@ -65,6 +75,7 @@ def read_galileo(source: str, text: str, overrides: Overrides, unit: str) -> Tre
                     raise RtkError(f"expected a single statement of the form '{name} NAME;'")
                 if name == "param":
                     values[rest[0]] = _parameter(rest[0], overrides, unit)
+                    models[rest[0]] = model_from(rest[0], values[rest[0]])
                 else:
                     top = rest[0]
             elif name in lines:
@@ -72,7 +83,7 @@ def read_galileo(source: str, text: str, overrides: Overrides, unit: str) -> Tre
             elif not rest:
                 raise RtkError(f"{quoted(name)} has neither a gate type nor a rate")
             elif re.match(r"(?!pdep)\w+=", rest[0]):
-                events[name], lines[name] = _event(rest, values, place, unit), line
+                events[name], lines[name] = _event(rest, values, models, place, unit), line
             else:
                 gates[name], lines[name] = gate_from(rest[0], rest[1:], place), line
         except RtkError as error:
@@ -80,14 +91,23 @@ def read_galileo(source: str, text: str, overrides: Overrides, unit: str) -> Tre
     return Tree(source, gates, events, top=top)
 
 
-def _parameter(name: str, overrides: Overrides, unit: str) -> float:
+def _parameter(name: str, overrides: Overrides, unit: str) -> Distribution:
     if (text := overrides.text(name)) is None:
         raise OptionError(f"set this parameter with {option_name('constants', f'{name}=VALUE')}")
-    return parse_rate(text, unit) if split_rate(text) else parse_number(text)
+    if is_distribution_text(text):
+        return parse_uncertain_rate(text, unit) if has_rate_unit(text) else parse_distribution(text)
+    return Fixed(parse_rate(text, unit) if split_rate(text) else parse_number(text))
 
 
-def _event(words: list[str], parameters: dict[str, float], place: str, unit: str) -> BasicEvent:
-    values = {}
+def _event(
+    words: list[str],
+    given: Mapping[str, Distribution],
+    models: Mapping[str, EventModel],
+    place: str,
+    unit: str,
+) -> BasicEvent:
+    values, formulas = {}, {}
+    parameters = {name: value.best_estimate() for name, value in given.items()}
     for word in words:
         key, equals, text = word.partition("=")
         if not equals or key.lower() in values:
@@ -96,6 +116,7 @@ def _event(words: list[str], parameters: dict[str, float], place: str, unit: str
         formula = parse_rate_formula(text, unit, parameters) if is_rate else parse_expression(text)
         if unknown := [name for name in formula.names if name not in parameters]:
             raise RtkError(f"{quoted(unknown[0])} is neither a number nor a param")
+        formulas[key.lower()] = formula
         values[key.lower()] = value = float(formula.evaluate(parameters))
         if not (abs(value) < float("inf") and (value >= 0 or key == "mean")):
             raise RtkError(f"{key} cannot be {value:g}")
@@ -106,7 +127,48 @@ def _event(words: list[str], parameters: dict[str, float], place: str, unit: str
     if set(attributes) not in _FORMS:
         unknown = [key for key in attributes if not any(key in form for form in _FORMS)]
         raise RtkError(f"{listed(unknown or attributes)} is not supported as a basic event's data")
-    return BasicEvent(_model(attributes), place, dormancy=dormancy)
+    data: PartModel | EventModel = _model(attributes)
+    varying = () if "repair" in attributes else [key for key in attributes if key != "phases"]
+    for key, formula in formulas.items():
+        for name in formula.names if key not in varying else ():
+            _require_certain(name, given[name], key, place)
+    if any(models[name].is_uncertain for key in varying for name in formulas[key].names):
+        inputs = {key: _formula_model(formulas[key], models) for key in varying}
+        data = _uncertain_model(inputs, attributes.get("phases", 1))
+    return BasicEvent(data, place, dormancy=dormancy)
+
+
+def _require_certain(name: str, value: Distribution, key: str, place: str) -> None:
+    problem = f"{key} cannot be uncertain in this event"
+    if value.is_estimate:
+        notify(f"{place}: {problem}, so it takes {quoted(name)} without its interval")
+    elif not isinstance(value, Fixed):
+        advice = f"Give {quoted(name)} a number, or use {option_name('components')}."
+        raise RtkError(f"{problem}. {advice}")
+
+
+def _evaluate(formula: Expression, *values: Any) -> Any:
+    return formula.evaluate(dict(zip(formula.names, values, strict=True)))
+
+
+def _formula_model(formula: Expression, parameters: Mapping[str, EventModel]) -> EventModel:
+    return FormulaModel(partial(_evaluate, formula), *(parameters[name] for name in formula.names))
+
+
+def _erlang(phases: float, rate: Any) -> Distribution:
+    mean = 1 / np.maximum(rate, 1e-150)
+    return Exponential(mean) if phases == 1 else Gamma(phases, mean)
+
+
+def _uncertain_model(inputs: dict[str, EventModel], phases: float) -> EventModel:
+    """Make the model of an event whose attributes depend on uncertain parameters."""
+    if "prob" in inputs:
+        return inputs["prob"]
+    if "shape" in inputs:
+        return ParametricLife(Weibull, inputs["shape"], inputs["rate"])
+    if "mean" in inputs:
+        return ParametricLife(Lognormal, inputs["mean"], inputs["stddev"])
+    return ParametricLife(partial(_erlang, phases), inputs["lambda"])
 
 
 def _model(values: dict[str, float]) -> PartModel:

@@ -14,6 +14,7 @@ from benchmarks import (
     robustness,
     security,
     state_space,
+    uncertainty,
     units,
 )
 from benchmarks.harness import Bench
@@ -31,6 +32,7 @@ def main() -> None:
             *units.BENCHMARKS,
             *fitting.BENCHMARKS,
             *networks.BENCHMARKS,
+            *uncertainty.BENCHMARKS,
             *robustness.BENCHMARKS,
             *security.BENCHMARKS,
             *batch.BENCHMARKS,

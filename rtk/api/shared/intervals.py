@@ -17,7 +17,7 @@ from rtk.core.tables.results import AT_BEST_ESTIMATES, Block, Result, percent_of
 from rtk.registry.shared import Shared
 
 # In a table with one of these columns, `lower` and `upper` are the limits of an interval.
-_MARKS_OF_INTERVALS = {"interval", "chance_first", "fitted_lower", "giant_lower"}
+_MARKS_OF_INTERVALS = {"interval", "chance_first", "fitted_lower", "giant_lower", "distance"}
 
 
 def with_interval_options(tabulate: Callable[..., Result]) -> Callable[..., Result]:
@@ -70,8 +70,7 @@ def _each_text(cells: Array, change: Callable[[str], str]) -> Array:
 
 def _one_sided(result: Result, side: str, level: float) -> Result:
     if not _MARKS_OF_INTERVALS.intersection(result.columns):
-        notify(f"{option_name('sided')} has no effect, since this table has no intervals")
-        return result
+        raise OptionError(f"{option_name('sided')} needs a table with intervals, and this has none")
     other = "upper" if side == "lower" else "lower"
     computed, meant = percent_of(2 * level - 1), percent_of(level)
 

@@ -130,13 +130,12 @@ class ParameterSampler:
 
     def __call__(self, distribution: Distribution, higher_is_worse: bool = True) -> Floats:
         """Draw a number. At shared quantiles, a high probability gives its worse side."""
-        if self._is_held(distribution):
-            return np.full(self.draws.count, distribution.best_estimate())
-        if distribution.is_estimate:
-            self.draws.has_estimates = True
-        elif not isinstance(distribution, Fixed):
-            self.draws.has_distributions = True
-        return self._draw(distribution, higher_is_worse)
+        draws, held = self.draws, distribution.holding_estimates()
+        if draws.generator is None or (draws.holds_estimates and isinstance(held, Fixed)):
+            return np.full(draws.count, distribution.best_estimate())
+        draws.has_estimates |= held is not distribution and not draws.holds_estimates
+        draws.has_distributions |= not isinstance(held, Fixed)
+        return self._draw(held if draws.holds_estimates else distribution, higher_is_worse)
 
     def _draw(self, distribution: Distribution, higher_is_worse: bool) -> Floats:
         if self.quantiles is None:

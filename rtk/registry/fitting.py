@@ -7,7 +7,7 @@ class Fit(Command, name="fit", summary="Fit distributions to life data, censored
     """The choices and defaults of `rtk fit`."""
 
     headers_ = (
-        "family dist n failures loglik aic bic ks ad status",
+        "family dist n failures loglik aic bic ks ad status | uncertainty",
         "family test statistic p_value method",
         "family time empirical lower upper position fitted fitted_lower fitted_upper residual",
     )
@@ -18,7 +18,13 @@ class Fit(Command, name="fit", summary="Fit distributions to life data, censored
     dist = Choices(*usual, *others, "all")
     method = Choices(mle="maximum likelihood", lse="rank regression", moments="matching moments")
     parts = 2
-    interval = Choices("wald", "profile")
+    interval = Choices(
+        auto="the posterior with few failures, and Wald's with many",
+        posterior="from the posterior under a flat prior, as Lawless's conditional interval",
+        wald="from the normal approximation",
+        profile="from the profile likelihood",
+        loglog="Wald's, with every reliability on the scale of log(-log)",
+    )
     draws = 999
     show = Choices(
         ranking="one row for each family, lowest AIC first",

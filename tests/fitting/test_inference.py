@@ -55,7 +55,8 @@ def test_the_pareto_scale_has_its_own_interval():
 
 def test_wald_intervals_of_a_lognormal_in_closed_form():
     lives = np.random.default_rng(1).lognormal(2, 0.5, 30)
-    found, sigma = rtk.fit(lives, dist="lognormal", show="parameters"), np.log(lives).std()
+    found = rtk.fit(lives, dist="lognormal", show="parameters", interval="wald")
+    sigma = np.log(lives).std()
     assert measure(found, "mu", "sd") == close(sigma / np.sqrt(30), 1e-6)
     assert measure(found, "sigma", "upper") == close(
         sigma * np.exp(stats.norm.ppf(0.975) / np.sqrt(60)), 1e-6

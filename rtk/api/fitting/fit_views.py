@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from rtk.core.life_data import bootstrap, intervals, nonparametric
+from rtk.core.distributions.fitted.text import UNKNOWN, format_uncertainty
+from rtk.core.life_data import bootstrap, nonparametric
+from rtk.core.life_data.inference import fitted_life, intervals_of
+from rtk.core.life_data.intervals import IntervalRequest
 from rtk.core.life_data.ranking import FitRanking
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.progress import progress
@@ -25,12 +28,21 @@ def ranking_table(ranking: FitRanking) -> Result:
     return records_from_rows(_RANKING, rows)
 
 
-def parameters_table(ranking: FitRanking, level: float, profile: bool, at: list[float]) -> Result:
+def best_table(ranking: FitRanking, interval: str) -> Result:
+    """The one row of the best fit, with the joint uncertainty of its parameters."""
+    text = ""
+    for fitter, fit in ranking.fits:
+        life = fitted_life(fitter, fit, ranking.life.observed, interval)
+        text = format_uncertainty(life) if life else UNKNOWN
+    return ranking_table(ranking).with_constant("uncertainty", text)
+
+
+def parameters_table(ranking: FitRanking, request: IntervalRequest, at: list[float]) -> Result:
     """The measures of each fit, with their confidence intervals."""
     rows = []
     with progress("intervals", len(ranking.fits)) as advance:
         for fitter, fit in ranking.fits:
-            rows += intervals.fit_measures(fitter, fit, level, profile, at)
+            rows += intervals_of(fitter, fit, ranking.life.observed, request).measures(at)
             advance(1)
     return measures(rows)
 
@@ -41,16 +53,17 @@ def tests_table(ranking: FitRanking, sampling: Sampling, streams: Iterator[int])
     return records_from_rows(("family", "test", "statistic", "p_value", "method"), rows)
 
 
-def curve_table(ranking: FitRanking, level: float) -> Result:
+def curve_table(ranking: FitRanking, request: IntervalRequest) -> Result:
     """The nonparametric estimate of the CDF beside each fitted CDF, both with confidence bands."""
     steps = nonparametric.estimate_hazard(ranking.life.observed, with_variance=True)
     shown = steps.plotted_steps()
     time, position = steps.ends[shown], steps.plotting_positions()[shown]
-    lower, upper = steps.confidence_band(level, shown)
+    lower, upper = steps.confidence_band(request.level, shown)
     empirical = {"time": time, "empirical": steps.after[shown], "lower": lower, "upper": upper}
     tables = []
     for fitter, fit in ranking.fits:
-        fitted, lower, upper = intervals.cdf_band(fit, time, level, steps.start)
+        intervals = intervals_of(fitter, fit, ranking.life.observed, request)
+        fitted, lower, upper = intervals.cdf_band(time, steps.start)
         columns = empirical | {"position": position, "fitted": fitted, "fitted_lower": lower}
         columns |= {"fitted_upper": upper, "residual": position - fitted}
         tables.append(records(columns).with_constant("family", fitter.family, leading=True))

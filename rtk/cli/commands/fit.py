@@ -34,10 +34,10 @@ SECTIONS: shared.Sections = {
         ),
         choice(Fit.method, "How to estimate the parameters."),
         option("--parts", "N", "The number of parts in a mixture.", default=Fit.parts),
-        flag("--best", "Keep only the fit with the lowest AIC."),
+        flag("--best", "Keep only the fit with the lowest AIC, and add its uncertainty."),
     ],
-    "Parameters": [
-        choice(Fit.interval, "Wald or profile likelihood confidence intervals."),
+    "Intervals": [
+        choice(Fit.interval, "How to find the confidence intervals and bands."),
         option("--at", "LIST", "Times at which to give the reliability: 1y or 0:100:10."),
         *shared.INTERVALS,
     ],

@@ -93,6 +93,12 @@ class Observations:
         return merge_ties(*(np.concatenate(pair) for pair in pairs))
 
     @property
+    def median_failure(self) -> float:
+        """The median of the times by which the failed units had failed."""
+        time, units = self.failed_by
+        return float(time[np.searchsorted(np.cumsum(units), self.failures / 2)])
+
+    @property
     def last_alive(self) -> float:
         """The greatest age that any unit is known to have reached."""
         ends = self.exact.time[-1:], self.right.time[-1:], self.ranges.lower

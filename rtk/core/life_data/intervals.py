@@ -1,9 +1,10 @@
-"""Wald and profile likelihood intervals for a fit's parameters and for functions of them."""
+"""Confidence intervals for a fit's parameters and for functions of them, by each method."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,18 +12,31 @@ from rtk.core.arrays import Floats
 from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.sl import logistic
 from rtk.core.distributions.unbounded import Pareto
+from rtk.core.life_data import posterior as posteriors
 from rtk.core.life_data.families import Fitter
-from rtk.core.life_data.likelihood import log_sf, parameters_of
-from rtk.core.life_data.newton import FittedModel, Surface, covariance_root
-from rtk.core.life_data.thresholds import fit_pareto_shape
-from rtk.core.montecarlo.intervals import z_critical
-from rtk.core.tables.results import Measure, confidence
+from rtk.core.life_data.likelihood import log_cdf, log_sf, parameters_of
+from rtk.core.life_data.likelihood_region import (
+    LikelihoodRegion,
+    Quantity,
+    pareto_scale_limits,
+    region_of,
+)
+from rtk.core.life_data.location_scale import LOCATION_SCALE
+from rtk.core.life_data.newton import FittedModel
+from rtk.core.life_data.standard_forms import SEV, StandardForm, log_complement
+from rtk.core.tables.results import Measure, confidence, tail_probabilities
 
-# If the likelihood has not fallen to its limit within this many standard errors, it never will.
-_MAX_DISTANCE = 200.0
-# A function of a distribution's parameters, such as its mean.
-_Quantity = Callable[[Distribution], float]
-_Quantities = Callable[[Distribution], Floats]
+_NO_LIMITS = (math.nan, math.nan)
+_PRIORS = {1: "", 2: " (prior 1/sigma^2)", 3: " (prior 1/sigma^3)"}
+
+
+@dataclass(frozen=True)
+class IntervalRequest:
+    """The user's choice of `interval`, its two-sided level, and whether only one limit is shown."""
+
+    interval: str
+    level: float
+    is_one_sided: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,205 +53,222 @@ _LOG = _Transform(np.log, np.exp, lambda x: x)
 _LOGIT = _Transform(lambda p: np.log(p / (1 - p)), logistic, lambda p: p * (1 - p))
 
 
-@dataclass(frozen=True)
-class LikelihoodRegion:
-    """The likelihood-ratio confidence region around a maximum."""
+class _Estimand(NamedTuple):
+    """A quantity to estimate, as a function of the distribution and of its mu and sigma.
 
-    surface: Surface
-    point: Floats
-    level: float
+    The second function gives the transformed quantity, and takes a `Standardised` family first.
+    """
 
-    @cached_property
-    def axes(self) -> Floats:
-        """A square root of the covariance matrix. Each column is one standard error long."""
-        return covariance_root(self.surface, self.point)
+    name: str
+    transform: _Transform
+    of: Quantity
+    of_mu_and_sigma: Callable[..., Floats]
 
-    @cached_property
-    def _max_loglik(self) -> float:
-        return self.surface.value(self.point)
-
-    @property
-    def z(self) -> float:
-        """The normal critical value for the confidence level."""
-        return z_critical(self.level)
-
-    def gradients(self, of: _Quantities) -> Floats:
-        """The change in each quantity over one standard error along each axis."""
-        step = 1e-4 / max(1.0, float(np.abs(self.axes).max()))
-        build = self.surface.distribution
-        moves = step * self.axes.T
-        changes = [of(build(self.point + move)) - of(build(self.point - move)) for move in moves]
-        return np.array(changes) / (2 * step)
-
-    def _boundary(self, direction: Floats) -> tuple[Floats, bool]:
-        """The point where a ray from the maximum leaves the region, and whether it does leave."""
-        from scipy.optimize import brentq
-
-        ray = self.axes @ direction / np.linalg.norm(direction)
-
-        def excess(distance: float) -> float:
-            drop = self._max_loglik - self.surface.value(self.point + distance * ray)
-            return math.sqrt(2 * min(max(drop, 0.0), 1e4)) - self.z
-
-        inside, outside = 0.0, self.z / 2
-        while excess(outside) < 0:
-            if outside > _MAX_DISTANCE:
-                return self.point + outside * ray, False
-            inside, outside = outside, outside * 1.5
-        distance = brentq(excess, inside, outside, xtol=1e-10) - 2e-10
-        return self.point + distance * ray, abs(excess(distance)) < 1e-3
-
-    def profile_limit(self, of: _Quantity, gradient: Floats) -> float:
-        """The upper profile likelihood limit: a quantity's maximum over the region's boundary.
-
-        The search is over directions from the maximum, written as rotations away from `gradient`.
-        """
-        from scipy.optimize import minimize, minimize_scalar
-
-        error = float(np.linalg.norm(gradient))
-        along, across = gradient / error, np.linalg.svd(gradient[None])[2][1:]
-        estimate = of(self.surface.distribution(self.point))
-
-        def increase(rotation: Floats) -> tuple[float, bool]:
-            angle = float(np.linalg.norm(rotation))
-            direction = math.cos(angle) * along + np.sinc(angle / math.pi) * (rotation @ across)
-            point, is_bounded = self._boundary(direction)
-            try:
-                gain = (of(self.surface.distribution(point)) - estimate) / error
-            except (ValueError, ArithmeticError):
-                gain = math.inf
-            return (0.0 if math.isnan(gain) else min(gain, 1e6)), is_bounded
-
-        rotation = np.zeros(len(across))
-        if len(across) == 1:
-            angles = np.linspace(-2.4, 2.4, 13)
-            best = angles[np.argmax([increase(np.array([angle]))[0] for angle in angles])]
-            bounds = best - 0.4, best + 0.4
-            rotation[0] = minimize_scalar(
-                lambda a: -increase(np.array([a]))[0], bounds=bounds, options={"xatol": 1e-6}
-            ).x
-        elif len(across):
-            simplex = 0.4 * np.eye(len(rotation) + 1, len(rotation), -1)
-            options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-6}
-            rotation = minimize(
-                lambda t: -increase(t)[0], rotation, method="Nelder-Mead", options=options
-            ).x  # type: ignore[call-overload]
-        gain, is_bounded = increase(rotation)
-        return estimate + gain * error if gain < (1e6 if is_bounded else 4 * self.z) else math.inf
-
-    @np.errstate(all="ignore")
-    def limits(self, of: _Quantities, profile: bool) -> tuple[Floats, Floats, Floats]:
-        """The standard errors of the quantities, and their lower and upper confidence limits."""
-        values, gradients = of(self.surface.distribution(self.point)), self.gradients(of)
-        errors = np.linalg.norm(gradients, axis=0)
-        lower, upper = values - self.z * errors, values + self.z * errors
-        for index in np.flatnonzero(np.isfinite(errors) & (errors > 0)) if profile else ():
-            for sign, ends in ((-1, lower), (1, upper)):
-
-                def signed(dist: Distribution, sign: int = sign, index: int = int(index)) -> float:
-                    return sign * float(of(dist)[index])
-
-                ends[index] = sign * self.profile_limit(signed, sign * gradients[:, index])
-        return errors, lower, upper
+    def transformed(self, dist: Distribution) -> Floats:
+        return self.transform.forward(np.array([self.of(dist)]))
 
 
-def _region_of(fit: FittedModel, level: float) -> LikelihoodRegion | None:
-    """The likelihood region, or None for a fit that has no covariance matrix."""
-    region = LikelihoodRegion(fit.surface, fit.point, level) if fit.surface else None
-    return region if region and np.isfinite(region.axes).all() else None
+def _parameter(name: str, transform: _Transform) -> _Estimand:
+    return _Estimand(
+        name,
+        transform,
+        lambda dist: parameters_of(dist).get(name, 0.0),
+        lambda family, mu, sigma: family.parameter(name, mu, sigma),
+    )
 
 
-@np.errstate(all="ignore")
-def _hazard_band(
-    fit: FittedModel,
-    region: LikelihoodRegion | None,
-    times: Floats,
-    profile: bool,
-    start: float = -math.inf,
-) -> Floats:
-    """Three rows: the cumulative hazard since `start`, and its limits from the log scale."""
-
-    def log_hazard(dist: Distribution) -> Floats:
-        return np.log(log_sf(dist, np.array([start])) - log_sf(dist, times))
-
-    limits = region.limits(log_hazard, profile)[1:] if region else np.full((2, len(times)), np.nan)
-    return np.exp([log_hazard(fit.distribution), *limits])
+def _b_life(name: str, transform: _Transform, share: float) -> _Estimand:
+    return _Estimand(
+        name,
+        transform,
+        lambda dist: float(dist.quantile(np.array([share]))[0]),
+        lambda family, mu, sigma: family.life(share, mu, sigma),
+    )
 
 
-def cdf_band(fit: FittedModel, times: Floats, level: float, start: float) -> Floats:
-    """Three rows: the fitted CDF given survival to `start`, and its lower and upper Wald limits."""
-    return -np.expm1(-_hazard_band(fit, _region_of(fit, level), times, False, start))
-
-
-def _parameter(name: str, dist: Distribution) -> float:
-    return parameters_of(dist).get(name, 0.0)
-
-
-def _transformed(transform: _Transform, quantity: _Quantity, dist: Distribution) -> Floats:
-    return transform.forward(np.array([quantity(dist)]))
-
-
-def _quantities(dist: Distribution, positive: bool) -> Iterator[tuple[str, _Transform, _Quantity]]:
-    """The parameters, the mean and the B10 life, each with the transformation for its interval."""
+def _estimands(dist: Distribution, positive: bool) -> Iterator[_Estimand]:
+    """The parameters, the mean and the B10 life."""
     parameters = parameters_of(dist)
     for name in parameters:
         bounded = _LOGIT if name.startswith("weight") else _LOG
-        yield name, _IDENTITY if name in ("mu", "location") else bounded, partial(_parameter, name)
+        yield _parameter(name, _IDENTITY if name in ("mu", "location") else bounded)
     for_lives = _LOG if positive and parameters.get("location", 0.0) >= 0 else _IDENTITY
     if "mean" not in parameters:
-        yield "mean", for_lives, lambda other: other.expectation()
-    yield "b10", for_lives, lambda other: float(other.quantile(np.array([0.1]))[0])
+        yield _Estimand(
+            "mean",
+            for_lives,
+            lambda other: other.expectation(),
+            lambda family, mu, sigma: family.mean(mu, sigma),
+        )
+    yield _b_life("b10", for_lives, 0.1)
 
 
-def fit_measures(
-    fitter: Fitter, fit: FittedModel, level: float, profile: bool, times: Sequence[float]
-) -> list[Measure]:
-    """A fit's parameters, mean, B10 life and reliability at `times`, with confidence intervals.
+def _standard_score(form: StandardForm, times: Floats, start: float, dist: Distribution) -> Floats:
+    """The z at which a standard form has the share that fails from `start` to each time."""
+    above = log_sf(dist, times) - log_sf(dist, np.array([start]))
+    is_direct = start == -math.inf and form is not SEV
+    return form.inverse(log_cdf(dist, times) if is_direct else log_complement(above), above)
 
-    The intervals are Wald's, or come from the profile likelihood if `profile` is true.
-    """
-    dist, region = fit.distribution, _region_of(fit, level)
-    family, method = fitter.family, f"{fitter.method}, {'profile' if profile else 'Wald'} interval"
 
-    def measure(name: str, at: float, value: float, sd: float, ends: Sequence[float]) -> Measure:
+@dataclass(frozen=True)
+class FitIntervals:
+    """The estimates of a fit, without intervals. Each subclass adds those of one method."""
+
+    fitter: Fitter
+    estimate: Distribution
+    request: IntervalRequest
+
+    @property
+    def description(self) -> str:
+        """The name of the method in the column `method`."""
+        return ""
+
+    @property
+    def max_band_times(self) -> float:
+        """The number of times at which a curve's band is affordable."""
+        return math.inf
+
+    def standard_error(self, estimand: _Estimand) -> float:
+        """The standard error of an estimate."""
+        return math.nan
+
+    def limits(self, estimand: _Estimand) -> Sequence[float]:
+        """The confidence limits of a quantity."""
+        return _NO_LIMITS
+
+    def log_sf_limits(self, times: Floats, start: float) -> Floats:
+        """Two rows: the log-survival from `start`, at the lower and upper limits of the CDF."""
+        return np.full((2, len(times)), math.nan)
+
+    def _hazard(self, times: Floats, start: float) -> Floats:
+        return np.exp(_standard_score(SEV, times, start, self.estimate))
+
+    def _measure(
+        self, name: str, at: float, value: float, sd: float, ends: Sequence[float]
+    ) -> Measure:
+        family, method = self.fitter.family, self.fitter.method
         if math.isnan(ends[0]) or math.isnan(ends[1]):
-            return Measure(name, family, at, value, method=fitter.method)
-        return Measure(name, family, at, value, sd, min(ends), max(ends), confidence(level), method)
+            return Measure(name, family, at, value, method=method)
+        interval, method = confidence(self.request.level), f"{method}, {self.description}"
+        return Measure(name, family, at, value, sd, min(ends), max(ends), interval, method)
 
-    rows = []
-    with np.errstate(all="ignore"):
-        for name, transform, quantity in _quantities(dist, fitter.is_positive):
-            value, sd, ends = quantity(dist), math.nan, [math.nan, math.nan]
-            if region and isinstance(dist, Pareto) and name == "scale":
-                ends = _pareto_scale_limits(fit, dist.scale, level)
-            elif region and math.isfinite(value):
-                transformed = partial(_transformed, transform, quantity)
-                error, lower, upper = region.limits(transformed, profile)
-                sd = float(error[0]) * transform.inverse_slope(value)
-                ends = transform.inverse(np.r_[lower, upper]).tolist()
-            rows.append(measure(name, math.nan, value, sd, ends))
-    band = _hazard_band(fit, region, np.array(times), profile)
-    for at, hazards in zip(times, band.T, strict=True):
-        for name, p in (("reliability", np.exp(-hazards)), ("unreliability", -np.expm1(-hazards))):
-            rows.append(measure(name, at, float(p[0]), math.nan, p[1:].tolist()))
-    return rows
+    @np.errstate(all="ignore")
+    def measures(self, times: Sequence[float]) -> list[Measure]:
+        """The parameters, the mean, the B10 life and the reliability at `times`."""
+        rows = []
+        for estimand in _estimands(self.estimate, self.fitter.is_positive):
+            value, sd = estimand.of(self.estimate), self.standard_error(estimand)
+            rows.append(self._measure(estimand.name, math.nan, value, sd, self.limits(estimand)))
+        ages = np.array(times)
+        band = np.array([-self._hazard(ages, -math.inf), *self.log_sf_limits(ages, -math.inf)])
+        for at, logs in zip(times, band.T, strict=True):
+            for name, p in (("reliability", np.exp(logs)), ("unreliability", 0.0 - np.expm1(logs))):
+                rows.append(self._measure(name, at, float(p[0]), math.nan, p[1:].tolist()))
+        return rows
+
+    @np.errstate(all="ignore")
+    def cdf_band(self, times: Floats, start: float) -> Floats:
+        """Three rows: the fitted CDF given survival to `start`, and its lower and upper limits.
+
+        With many times, the limits are interpolated against the fit's log-hazard.
+        """
+        hazard = self._hazard(times, start)
+        x = np.log(hazard)
+        if (usable := np.flatnonzero(np.isfinite(x))).size <= self.max_band_times:
+            return 0.0 - np.expm1([-hazard, *self.log_sf_limits(times, start)])
+        evenly = np.linspace(x[usable[0]], x[usable[-1]], int(self.max_band_times))
+        knots = usable[np.unique(np.searchsorted(x[usable], evenly).clip(max=len(usable) - 1))]
+        limits = np.empty((2, len(times)))
+        for row, logs in zip(limits, self.log_sf_limits(times[knots], start), strict=True):
+            row[:] = -np.exp(np.interp(x, x[knots], np.log(-logs).clip(-800, 700)))
+        others = ~np.isfinite(x)
+        limits[:, others] = self.log_sf_limits(times[others], start)
+        return 0.0 - np.expm1([-hazard, *limits])
 
 
-def _pareto_scale_limits(fit: FittedModel, scale: float, level: float) -> list[float]:
-    """The confidence limits of a Pareto scale.
+@dataclass(frozen=True)
+class _LikelihoodIntervals(FitIntervals):
+    """Intervals that come from the likelihood, whose `maximum` need not be the estimate."""
 
-    The scale is an end of the support, so normal theory does not hold. The drop in log-likelihood
-    is exponentially distributed instead.
-    """
-    from scipy.optimize import brentq
+    maximum: FittedModel
 
-    assert fit.surface is not None
-    data = fit.surface.data
+    @cached_property
+    def region(self) -> LikelihoodRegion | None:
+        return region_of(self.maximum, self.request.level)
 
-    def excess(log_ratio: float) -> float:
-        drop = fit.loglik - fit_pareto_shape(data, scale * math.exp(log_ratio)).loglik
-        return min(drop, 1e6) + math.log(1 - level)
+    def _is_pareto_scale(self, estimand: _Estimand) -> bool:
+        return isinstance(self.estimate, Pareto) and estimand.name == "scale"
 
-    first = math.log(data.failed_by.time[0] / scale)
-    lower = scale * math.exp(brentq(excess, -200, 0)) if excess(-200) > 0 else 0.0
-    return [lower, scale * math.exp(brentq(excess, 0, first) if excess(first) > 0 else first)]
+    def standard_error(self, estimand: _Estimand) -> float:
+        if self.fitter.method != "mle" or not self.region or self._is_pareto_scale(estimand):
+            return math.nan
+        if not math.isfinite(value := estimand.of(self.estimate)):
+            return math.nan
+        error = np.linalg.norm(self.region.gradients(estimand.transformed), axis=0)
+        return float(error[0]) * estimand.transform.inverse_slope(value)
+
+
+@dataclass(frozen=True)
+class RegionIntervals(_LikelihoodIntervals):
+    """Wald's intervals or, if `is_profile`, those of the profile likelihood."""
+
+    is_profile: bool
+
+    @property
+    def description(self) -> str:
+        of_mle = "" if self.fitter.method == "mle" else " of the mle"
+        return f"{'profile' if self.is_profile else 'Wald'} interval{of_mle}"
+
+    @property
+    def max_band_times(self) -> float:
+        return 24 if self.is_profile else math.inf
+
+    def limits(self, estimand: _Estimand) -> Sequence[float]:
+        value, request = estimand.of(self.maximum.distribution), self.request
+        if not (self.region and math.isfinite(value)):
+            return _NO_LIMITS
+        if self._is_pareto_scale(estimand):
+            return pareto_scale_limits(self.maximum, value, request.level, request.is_one_sided)
+        _, lower, upper = self.region.limits(estimand.transformed, self.is_profile)
+        return list(estimand.transform.inverse(np.r_[lower, upper]).tolist())
+
+    def log_sf_limits(self, times: Floats, start: float) -> Floats:
+        if not self.region:
+            return super().log_sf_limits(times, start)
+        family = LOCATION_SCALE.get(self.fitter.family)
+        is_loglog = self.is_profile or self.request.interval == "loglog"
+        form = family.standard if family and not is_loglog else SEV
+        limits = self.region.limits(partial(_standard_score, form, times, start), self.is_profile)
+        return form.log_sf(np.array(limits[1:]))[0]
+
+
+@dataclass(frozen=True)
+class PosteriorIntervals(_LikelihoodIntervals):
+    """The equal-tailed intervals of the posterior."""
+
+    posterior: posteriors.Posterior
+
+    @property
+    def description(self) -> str:
+        return f"posterior interval{_PRIORS[self.posterior.prior_power]}"
+
+    @property
+    def max_band_times(self) -> float:
+        return 100
+
+    def limits(self, estimand: _Estimand) -> Sequence[float]:
+        quantity = partial(estimand.of_mu_and_sigma, self.posterior.family)
+        tails: Sequence[float] = tail_probabilities(self.request.level)
+        limits = estimand.transform.inverse(self.posterior.quantiles(quantity, tails)).tolist()
+        if self._is_pareto_scale(estimand) and not self.request.is_one_sided:
+            # The estimate is usually the first failure, above which the scale cannot lie. The
+            # shortest interval then ends there, while an equal-tailed one would leave it out.
+            assert self.maximum.surface is not None
+            if (scale := estimand.of(self.estimate)) == self.maximum.surface.data.failed_by.time[0]:
+                return [float(np.exp(self.posterior.quantiles(quantity, [2 * tails[0]])[0])), scale]
+        return list(limits)
+
+    def log_sf_limits(self, times: Floats, start: float) -> Floats:
+        tails = tail_probabilities(self.request.level)
+        limits = [self.posterior.log_sf_quantiles(time, start, tails) for time in times.tolist()]
+        return np.reshape(limits, (-1, 2)).T

@@ -80,8 +80,7 @@ class LocationScaleSurface(Surface):
     @classmethod
     def of(cls, data: Observations, family: LocationScale) -> "LocationScaleSurface":
         """The surface that is centred on the median failure and scaled to the span of the data."""
-        time, units = data.failed_by
-        centre = float(time[np.searchsorted(np.cumsum(units), data.failures / 2)])
+        time, centre = data.failed_by.time, data.median_failure
         ends = np.array([time[0], max(time[-1], data.last_alive), *data.ranges.lower])
         radius = np.abs(cls(data, family, centre, 1.0).standardise(ends[np.isfinite(ends)])).max()
         return cls(data, family, centre, 1.0 if family.unit_sigma else float(radius) / 3)

@@ -49,11 +49,15 @@ def _reflected(function: LogFunction) -> LogFunction:
 
 @dataclass(frozen=True)
 class StandardForm:
-    """A distribution with location 0 and scale 1. Each function also returns two derivatives."""
+    """A distribution with location 0 and scale 1. Each logarithm comes with two derivatives.
+
+    `inverse` gives the z at which `log_cdf` and `log_sf` have the given values.
+    """
 
     log_pdf: LogFunction
     log_sf: LogFunction
     log_cdf: LogFunction
+    inverse: Callable[[Floats, Floats], Floats]
 
 
 def _exp(z: Floats) -> Floats:
@@ -85,6 +89,11 @@ def _normal_log_sf(z: Floats) -> Derivatives:
     return special().log_ndtr(-z), -hazard, -hazard * (hazard - z)
 
 
+def _normal_inverse(log_cdf: Floats, log_sf: Floats) -> Floats:
+    z = special().ndtri_exp(np.minimum(log_cdf, log_sf))
+    return np.where(log_cdf < log_sf, z, -z)
+
+
 def _logistic_log_pdf(z: Floats) -> Derivatives:
     tail = np.exp(-np.abs(z))
     return -np.abs(z) - 2 * np.log1p(tail), -np.tanh(z / 2), -2 * tail / (1 + tail) ** 2
@@ -96,7 +105,14 @@ def _logistic_log_sf(z: Floats) -> Derivatives:
 
 
 # The smallest and the largest extreme value distributions.
-SEV = StandardForm(_sev_log_pdf, _sev_log_sf, _sev_log_cdf)
-LEV = StandardForm(*map(_reflected, (_sev_log_pdf, _sev_log_cdf, _sev_log_sf)))
-NORMAL = StandardForm(_normal_log_pdf, _normal_log_sf, _reflected(_normal_log_sf))
-LOGISTIC = StandardForm(_logistic_log_pdf, _logistic_log_sf, _reflected(_logistic_log_sf))
+SEV = StandardForm(_sev_log_pdf, _sev_log_sf, _sev_log_cdf, lambda _, above: np.log(-above))
+LEV = StandardForm(
+    _reflected(_sev_log_pdf),
+    _reflected(_sev_log_cdf),
+    _reflected(_sev_log_sf),
+    lambda below, _: -np.log(-below),
+)
+NORMAL = StandardForm(_normal_log_pdf, _normal_log_sf, _reflected(_normal_log_sf), _normal_inverse)
+LOGISTIC = StandardForm(
+    _logistic_log_pdf, _logistic_log_sf, _reflected(_logistic_log_sf), np.subtract
+)

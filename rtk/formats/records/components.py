@@ -31,8 +31,9 @@ from rtk.core.uncertainty.posteriors import FieldCounts
 from rtk.formats.records.amounts import require_unscaled
 from rtk.formats.records.field_counts import COUNTS as COUNTS
 from rtk.formats.records.field_counts import read_counts
+from rtk.formats.records.fitted_lives import lives_in
 from rtk.formats.records.rates import failure_rate_column, rate_column, rates_in, split_period
-from rtk.formats.records.uncertain import parse_amount, times_in
+from rtk.formats.records.uncertain import times_in
 from rtk.formats.tables.contents import MISSING_WORDS
 from rtk.formats.tables.table import Column, Table
 
@@ -318,10 +319,11 @@ def _at(values: Sequence[Any], rows: Mask) -> list[Any]:
 def _models(
     table: Table, columns: list[Column], unit: str, rows: Mask, make: Callable[..., PartModel]
 ) -> list[PartModel | None]:
-    # A fitted normal or Gumbel life has a tail below 0, which counts as failed from the start.
     life = table.lookup("ttf", "dist")
     read = (
-        times_in(table, column, unit, rows, partial(parse_amount, any_sign=column == life))
+        lives_in(table, column, unit, rows)
+        if column == life
+        else times_in(table, column, unit, rows)
         for column in columns
     )
     inputs = zip(*(_at(times, rows) for times in read), strict=True)

@@ -1,0 +1,1 @@
+"""Fitted lives, which carry the joint uncertainty of their parameters."""

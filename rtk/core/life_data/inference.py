@@ -1,0 +1,142 @@
+"""Chooses how to describe the uncertainty of a fit, for its intervals and for later analyses."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtk.core.arrays import Floats
+from rtk.core.distributions.base import Distribution
+from rtk.core.distributions.discrete import Mixture
+from rtk.core.distributions.fitted.coordinates import (
+    Coordinates,
+    LocationScaleCoordinates,
+    MixtureCoordinates,
+    ThresholdCoordinates,
+)
+from rtk.core.distributions.fitted.joint import KNOTS, MultivariateT, QuantileTable
+from rtk.core.distributions.fitted.life import FittedLife
+from rtk.core.distributions.unbounded import Weibull
+from rtk.core.errors import notify
+from rtk.core.life_data.data import Observations
+from rtk.core.life_data.families import Fitter
+from rtk.core.life_data.intervals import (
+    FitIntervals,
+    IntervalRequest,
+    PosteriorIntervals,
+    RegionIntervals,
+)
+from rtk.core.life_data.likelihood_region import region_of
+from rtk.core.life_data.newton import FittedModel, NoFitError
+from rtk.core.life_data.posterior import Posterior, find_posterior
+from rtk.core.life_data.quadrature import MIN_TAIL, SCORES
+from rtk.core.life_data.standardised import STANDARDISED
+
+# From this many failures on, Wald's 95% intervals cover within half a point of the posterior's.
+MANY_FAILURES = 200
+_WALD = ("wald", "loglog")
+_MIN_FREEDOM = 3.0
+
+
+def _maximum(fitter: Fitter, fit: FittedModel, data: Observations) -> FittedModel | None:
+    """The maximum likelihood fit. The likelihood gives the uncertainty for every method."""
+    try:
+        return fit if fit.surface else replace(fitter, method="mle").fit(data)
+    except NoFitError as error:
+        notify(f"{fitter.family} has no measure of its uncertainty, as its likelihood has {error}")
+        return None
+
+
+def _is_wald(fitter: Fitter, data: Observations, interval: str) -> bool:
+    # Wald's method takes a Pareto scale as known, however many failures there are.
+    is_regular = data.failures >= MANY_FAILURES and fitter.family != "pareto"
+    return interval in _WALD or (interval == "auto" and is_regular)
+
+
+def _posterior(
+    best: Distribution, maximum: FittedModel, scores: Floats, groups: int, fallback: str
+) -> Posterior | None:
+    """Integrate the posterior, with a notice if the flat prior does not give one."""
+    assert maximum.surface is not None
+    posterior = find_posterior(maximum.surface.data, best, maximum.distribution, scores, groups)
+    cause = f"{best.name}: the data say too little for a flat prior to give a proper posterior"
+    if posterior is None:
+        notify(f"{cause}, so {fallback}")
+    elif posterior.prior_power > 1:
+        prior = f"1/sigma^{posterior.prior_power}"
+        notify(f"{cause}. The limits depend on the prior {prior}, which was used instead.")
+    return posterior
+
+
+def intervals_of(
+    fitter: Fitter, fit: FittedModel, data: Observations, request: IntervalRequest
+) -> FitIntervals:
+    """Return the intervals of a fit by the requested method, or by the nearest that applies."""
+    common, interval = (fitter, fit.distribution, request), request.interval
+    if (interval in _WALD and not fit.surface) or not (maximum := _maximum(fitter, fit, data)):
+        return FitIntervals(*common)
+    if _is_wald(fitter, data, interval) or interval == "profile":
+        return RegionIntervals(*common, maximum, is_profile=interval == "profile")
+    fallback = "the intervals come from the profile likelihood"
+    if fitter.family not in STANDARDISED:
+        if interval == "posterior":
+            notify(f"{fitter.family} has no proper posterior under a flat prior, so {fallback}")
+    elif (1 - request.level) / 2 < MIN_TAIL:
+        notify(f"the level lies beyond the computed tails of the posterior, so {fallback}")
+    elif posterior := _posterior(fit.distribution, maximum, SCORES, 64, fallback):
+        return PosteriorIntervals(*common, maximum, posterior)
+    return RegionIntervals(*common, maximum, is_profile=True)
+
+
+def fitted_life(
+    fitter: Fitter, fit: FittedModel, data: Observations, interval: str
+) -> FittedLife | None:
+    """Return a fit with the joint distribution of its parameters, or None if that is unknown."""
+    if not (maximum := _maximum(fitter, fit, data)):
+        return None
+    best, is_pareto = fit.distribution, fitter.family == "pareto"
+    if is_pareto or (fitter.family in STANDARDISED and not _is_wald(fitter, data, interval)):
+        fallback = "its uncertainty is " + ("unknown" if is_pareto else "a rough approximation")
+        groups = 12 if data.failures < MANY_FAILURES else 64
+        if posterior := _posterior(best, maximum, KNOTS, groups, fallback):
+            blocks = (posterior.first, posterior.second.ravel())[-posterior.coordinates.size :]
+            table = QuantileTable(*(tuple(block.tolist()) for block in blocks))
+            return FittedLife(posterior.coordinates, table)
+        if is_pareto:
+            return None
+    coordinates = _coordinates(fitter, best, data)
+    freedom = max(data.failures - coordinates.size, _MIN_FREEDOM)
+    joint = _approximation(coordinates, maximum, 0 if _is_wald(fitter, data, interval) else freedom)
+    if joint is None:
+        notify(f"{fitter.family} has no covariance matrix, so its uncertainty is unknown")
+        return None
+    return FittedLife(coordinates, joint)
+
+
+def _coordinates(fitter: Fitter, best: Distribution, data: Observations) -> Coordinates:
+    if isinstance(best, Mixture):
+        # A part is anchored at its own scale, unless that lies beyond the data.
+        at_end = (LocationScaleCoordinates.at(part, data.last_alive) for part in best.parts)
+        return MixtureCoordinates(best, tuple(min(part.anchors[0], 0.0) for part in at_end))
+    if isinstance(best, Weibull) and fitter.family == "weibull3":
+        times = float(data.failed_by.time[0]), data.median_failure
+        return ThresholdCoordinates(best, tuple((t - best.location) / best.scale for t in times))
+    return LocationScaleCoordinates.at(best, data.median_failure)
+
+
+@np.errstate(all="ignore")
+def _approximation(
+    coordinates: Coordinates, maximum: FittedModel, freedom: float
+) -> MultivariateT | None:
+    """The t or normal distribution whose scale matrix is the inverse observed information."""
+    if not (region := region_of(maximum, 0.95)):
+        return None
+    centre, gradients = (
+        coordinates.point_of(maximum.distribution),
+        region.gradients(coordinates.point_of),
+    )
+    if not (np.isfinite(gradients).all() and np.isfinite(centre).all()):
+        return None
+    root = np.linalg.qr(gradients).R.T
+    root *= np.where(np.diag(root) < 0, -1, 1)
+    lower = root[np.tril_indices(len(root))]
+    return MultivariateT(freedom, tuple(centre.tolist()), tuple(lower.tolist()))

@@ -1,0 +1,231 @@
+"""Integrates a density of one or two coordinates, and finds the quantiles of any function of them.
+
+The density is tabulated on grids that are evenly spaced in asinh of each coordinate, which reach
+far into heavy tails. The result is the inverse Rosenblatt transformation: the first coordinate at
+each normal score, and the second at each score given the first.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from rtk.core.arrays import Floats
+from rtk.core.numerics.interpolation import cubic_weights, subdivision
+
+# Takes a column of the first coordinate, and rows of the second.
+GridFunction: TypeAlias = Callable[[Floats, Floats], Floats]
+
+SCORES = np.linspace(-5.0, 5.0, 321)
+MIN_TAIL = 1e-5  # a limit with less probability beyond it is not resolved
+_LINE_STRIDE = 8
+# A density is followed until its logarithm has fallen by `_DROP`. One that levels off is still
+# accepted if it has fallen by `_MIN_DROP`, since only absurd parameters lie beyond.
+_DROP, _MIN_DROP = 18.0, 10.0
+_NODES, _MIN_CELLS, _MAX_REACH, _MAX_PASSES = 41, 21, 12.0, 12
+_ROW_STEP, _MIN_ROWS, _MAX_ROW_DISTANCE = 0.15, 14, 25.0
+_PARTS = 6
+_HUGE = 1e300
+
+
+class ImproperError(Exception):
+    """The density does not fall away on every side, so it has no finite integral."""
+
+
+def _normal_cdf(scores: Floats) -> Floats:
+    return np.array(list(map(math.erfc, (scores * -math.sqrt(0.5)).tolist()))) / 2
+
+
+def _positions_at(logs: Floats, scores: Floats) -> Floats:
+    """Return each row's quantiles, in steps of its grid. `logs` holds the log-densities."""
+    logs = np.maximum(logs - logs.max(axis=1, keepdims=True), -3 * _DROP)
+    fine = logs @ subdivision(logs.shape[1], _PARTS).T
+    # Beside a sharp edge a cubic overshoots.
+    ceiling = np.maximum(logs[:, 1:], logs[:, :-1]).repeat(_PARTS, axis=1) + 0.15
+    np.minimum(fine[:, 1:], ceiling, out=fine[:, 1:])
+    rise = fine[:, 1:] - fine[:, :-1]
+    masses = np.exp(fine[:, :-1] + rise / 2) * (1 + rise * rise / 24)
+    below, above = masses.cumsum(axis=1), masses[:, ::-1].cumsum(axis=1)[:, ::-1]
+    targets = np.log(_normal_cdf(scores) / _normal_cdf(-scores))
+    positions = np.arange(1, masses.shape[1]) / _PARTS
+    log_odds = np.log(below[:, :-1] / above[:, 1:])
+    return np.array([np.interp(targets, row, positions) for row in log_odds])
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """A coordinate as a function of the variable in which its grid is even."""
+
+    centre: float
+    width: float
+
+    def at(self, variable: Floats) -> Floats:
+        return self.centre + self.width * np.sinh(variable)
+
+
+class _Rows(NamedTuple):
+    """The conditional log-densities of the second coordinate, each on a grid of its own."""
+
+    start: Floats
+    step: Floats
+    logs: Floats
+    log_mass: Floats  # infinite where a row does not fall away
+
+    def quantiles(self, axis: _Axis, scores: Floats) -> Floats:
+        return axis.at(self.start[:, None] + self.step[:, None] * _positions_at(self.logs, scores))
+
+
+def _tabulate_rows(log_density: GridFunction, first: Floats, axis: _Axis) -> _Rows:
+    """Widen or narrow the grid of each row until its peak fills half of it."""
+    count, last = len(first), _NODES - 1
+    low, high = np.full(count, -2.2), np.full(count, 2.2)
+    rows = _Rows(np.empty(count), np.empty(count), np.empty((count, _NODES)), np.empty(count))
+    todo = np.arange(count)
+    for _ in range(_MAX_PASSES):
+        step = (high - low) / last
+        grid = low[:, None] + step[:, None] * np.arange(_NODES)
+        logs = log_density(first[todo, None], axis.at(grid)) + np.log(np.cosh(grid))
+        logs = np.fmax(logs, -_HUGE)
+        peak = logs.max(axis=1)
+        relative = logs - peak[:, None]
+        is_inside = relative > -_DROP
+        left, right = is_inside.argmax(axis=1), last - is_inside[:, ::-1].argmax(axis=1)
+        is_open = is_inside[:, 0] | is_inside[:, -1]
+        log_mass = peak + np.log(np.exp(relative).sum(axis=1) * step)
+        log_mass[is_open & (peak > -_HUGE)] = math.inf
+        for cells, values in zip(rows, (low, step, logs, log_mass), strict=True):
+            cells[todo] = values
+        is_stuck = (is_inside[:, 0] & (low <= -_MAX_REACH)) | (
+            is_inside[:, -1] & (high >= _MAX_REACH)
+        )
+        again = (is_open | (right - left < _MIN_CELLS)) & ~is_stuck
+        if not again.any():
+            break
+        high = np.minimum(low + step * np.where(right == last, 1.5 * last, right + 1), _MAX_REACH)
+        low = np.maximum(low + step * np.where(left == 0, -0.5 * last, left - 1), -_MAX_REACH)
+        todo, low, high = todo[again], low[again], high[again]
+    return rows
+
+
+def _extent(log_masses: Sequence[float], is_final: bool) -> int | None:
+    """Return how many rows of one side to keep, or None if it needs more. They run outward."""
+    peak, deepest, kept = -math.inf, 0.0, 0
+    for count, log_mass in enumerate(log_masses, 1):
+        if log_mass == math.inf or (deepest > _MIN_DROP and peak - log_mass < deepest):
+            is_final = True
+            break
+        if log_mass > peak:
+            peak, deepest = log_mass, 0.0
+        if peak - log_mass > _DROP:
+            return count - (log_mass < -_HUGE / 2)
+        if peak - log_mass > deepest:
+            deepest, kept = peak - log_mass, count
+    if is_final and deepest < _MIN_DROP:
+        raise ImproperError
+    return kept if is_final else None
+
+
+def _tabulate(log_density: GridFunction, outer: _Axis, inner: _Axis) -> tuple[Floats, _Rows]:
+    """Add rows on each side until the marginal density has fallen away."""
+
+    def rows_at(indices: Floats) -> _Rows:
+        rows = _tabulate_rows(log_density, outer.at(indices * _ROW_STEP), inner)
+        return rows._replace(log_mass=rows.log_mass + np.log(np.cosh(indices * _ROW_STEP)))
+
+    reach = math.asinh(_MAX_ROW_DISTANCE / outer.width) / _ROW_STEP
+    indices = np.arange(-14.0, 19.0)
+    rows = rows_at(indices)
+    while True:
+        middle, log_masses = round(-indices[0]), rows.log_mass.tolist()
+        before = _extent(log_masses[middle::-1], -indices[0] > reach)
+        after = _extent(log_masses[middle:], indices[-1] > reach)
+        if before is not None and after is not None:
+            kept = slice(middle + 1 - before, middle + after)
+            return indices[kept] * _ROW_STEP, _Rows(*(cells[kept] for cells in rows))
+        added = (
+            indices[0] - np.arange(6, 0, -1) if before is None else indices[-1] + np.arange(1, 7)
+        )
+        order = np.argsort(indices := np.concatenate([indices, added]))
+        pairs = zip(rows, rows_at(added), strict=True)
+        indices, rows = indices[order], _Rows(*(np.concatenate(pair)[order] for pair in pairs))
+
+
+@np.errstate(all="ignore")
+def rosenblatt_quantiles(
+    log_density: GridFunction, start: Sequence[float], spread: Sequence[float], scores: Floats
+) -> tuple[Floats, Floats]:
+    """Return the first coordinate at each normal score, and a row of the second for each of them.
+
+    `start` is a point near the peak, and `spread` a rough standard deviation of each coordinate.
+    If they have one element, the first coordinate is held at 0. Raises `ImproperError`.
+    """
+    inner = _Axis(start[-1], 3 * spread[-1])
+    if len(start) == 1:
+        rows = _tabulate_rows(log_density, np.zeros(1), inner)
+        if not abs(rows.log_mass[0]) < _HUGE / 2:
+            raise ImproperError
+        return np.zeros(1), rows.quantiles(inner, scores)
+    for width in 2 * spread[0] / 3.0 ** np.arange(6):
+        outer = _Axis(start[0], width)
+        variable, rows = _tabulate(log_density, outer, inner)
+        if len(variable) >= _MIN_ROWS:
+            positions = _positions_at(rows.log_mass[None], scores)[0]
+            second = cubic_weights(positions, len(variable)) @ rows.quantiles(inner, scores)
+            return outer.at(variable[0] + _ROW_STEP * positions), second
+    raise ImproperError
+
+
+@np.errstate(all="ignore")
+def quantiles_of(
+    function: GridFunction, first: Floats, second: Floats, probabilities: Sequence[float]
+) -> Floats:
+    """Return quantiles of a function of the coordinates, given those at all the `SCORES`.
+
+    The probability below a value is found exactly along lines on which one score varies, and summed
+    over the other by the trapezoidal rule. The lines run along the steeper direction.
+    """
+
+    def values(rows: slice, columns: slice) -> Floats:
+        cells = second[rows, columns]
+        found = np.broadcast_to(function(first[rows, None], cells), cells.shape)
+        return np.clip(np.nan_to_num(found, nan=_HUGE), -_HUGE, _HUGE)
+
+    every, some, probes = slice(None), slice(None, None, _LINE_STRIDE), slice(96, 225, 64)
+    if len(first) == 1:
+        lines, weights = values(every, every), np.ones(1)
+    else:
+        probed, weights = values(probes, probes), np.exp(-0.5 * SCORES[some] ** 2)
+        is_steep = np.ptp(probed[:, 1]) >= 3 * np.ptp(probed[1])
+        lines = np.ascontiguousarray(values(every, some).T) if is_steep else values(some, every)
+    weights, ordered = weights / weights.sum(), np.sort(lines, axis=None)
+    return np.array([_quantile(lines, weights, ordered, p) for p in probabilities])
+
+
+def _probability_below(lines: Floats, weights: Floats, value: float) -> float:
+    is_below = lines <= value
+    line, node = np.divmod(np.flatnonzero(is_below[:, 1:] != is_below[:, :-1]), len(SCORES) - 1)
+    start, end = lines[line, node], lines[line, node + 1]
+    crossings = SCORES[node] + (SCORES[1] - SCORES[0]) * (value - start) / (end - start)
+    signed = np.sign(end - start) * _normal_cdf(crossings)
+    return float(weights @ is_below[:, -1] + weights[line] @ signed)
+
+
+def _quantile(lines: Floats, weights: Floats, ordered: Floats, probability: float) -> float:
+    """Bisect the tabulated values, and interpolate between the last two in the normal score."""
+    low, high, below, above = 0, len(ordered) - 1, 0.0, 1.0
+    while high - low > 1:
+        middle = (low + high) // 2
+        if (reached := _probability_below(lines, weights, ordered[middle])) < probability:
+            low, below = middle, reached
+        else:
+            high, above = middle, reached
+    for end in ordered[low], ordered[high]:
+        if abs(end) == _HUGE:
+            return math.copysign(math.inf, end)
+    start, target, end = (
+        NormalDist().inv_cdf(min(max(p, 1e-15), 1 - 1e-15)) for p in (below, probability, above)
+    )
+    return float(ordered[low] + (ordered[high] - ordered[low]) * (target - start) / (end - start))

@@ -12,8 +12,9 @@ from rtk.core.uncertainty.repair_population import RepairPopulation, RepairPrior
 
 # The size and the generator of a Korobov lattice. A large table has a narrow posterior, for which
 # the smaller one is enough.
-_LATTICE, _SMALL_LATTICE = (1021, 76), (251, 44)
+_LATTICE, _SMALL_LATTICE = (1021, 225), (251, 71)
 _LARGE_TABLE = 500
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 class PopulationParameters(NamedTuple):
@@ -57,7 +58,9 @@ class Populations:
         weights of all the dimensions multiply, so it is weakened where there are many.
         """
         steps = np.array([pow(generator, power, size) for power in range(self._dimensions)])
-        points = (steps[:, None] * np.arange(size) % size + 0.5) / size
+        # A different shift in each dimension keeps any node from being extreme in all of them.
+        shifts = np.arange(1, self._dimensions + 1) * size * _GOLDEN_RATIO // 1
+        points = ((steps[:, None] * np.arange(size) + shifts[:, None]) % size + 0.5) / size
         strength = min(1.0, 5 / self._dimensions)
         angles = 2 * math.pi * points
         weights = (1 - strength * np.cos(angles)).prod(axis=0)

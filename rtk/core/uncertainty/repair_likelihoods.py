@@ -1,8 +1,8 @@
 """The posteriors of a class's repair times, under the gamma and under the lognormal family.
 
 Each is a function of the logarithm of the family's shape, and of the coordinate of the spread
-between parts. The location has a flat prior on a logarithmic scale. Both keep every constant that
-they do not share, so that their integrals can weigh the two families against each other.
+between parts. The location has Jeffreys' prior, which for a repair rate is worth half a repair. Both
+keep every constant that they do not share, so that their integrals can weigh the two families.
 """
 
 import math
@@ -15,7 +15,10 @@ from rtk.core.uncertainty.gamma_poisson import GammaPoisson, condensed, log_gamm
 from rtk.core.uncertainty.grids import Slice, log_spread_jacobian, spread_at, without_location
 from rtk.core.uncertainty.repair_records import RepairRecord
 
-SHAPE_PRIOR_SD = 0.5  # of the logarithm of either family's shape, about 0
+PRIOR_REPAIRS = 0.5
+# The prior of either family's shape is lognormal, about the shape that is nearest to exponential
+# times: 1 for the gamma family, and for sigma the standard deviation of their logarithm.
+SHAPE_PRIOR_SD, USUAL_SIGMA = 0.5, math.pi / math.sqrt(6)
 SPREAD_PRIOR_SCALE = 0.75  # of the half-normal prior of the spread
 # The prior of sigma fades out beyond this. Otherwise, with few repairs, the posterior mean would
 # rest on values of exp(sigma^2 / 2) that no log has ever shown.
@@ -75,11 +78,12 @@ class GammaRepairs(_Repairs):
             - (log_shape / SHAPE_PRIOR_SD) ** 2 / 2
         )
         if self.is_alone:
-            events = shape * self.counts[0]
+            events = shape * self.counts[0] + PRIOR_REPAIRS
+            log_density = log_density - PRIOR_REPAIRS * log_shape
             return without_location(log_density + log_gamma(events) - events * np.log(self.totals))
         log_density = log_density + _log_spread_prior(coordinate)
         return self._counts.posterior(
-            population_shape(spread_at(coordinate)), shape, 0, log_density
+            population_shape(spread_at(coordinate)), shape, PRIOR_REPAIRS, log_density
         )
 
 
@@ -110,16 +114,18 @@ class LognormalRepairs(_Repairs):
             self._constant
             - freedom * np.log(2 * math.pi * variance) / 2
             - self.log_scatter / variance / 2
-            - (log_sigma / SHAPE_PRIOR_SD) ** 2 / 2
+            - ((log_sigma - math.log(USUAL_SIGMA)) / SHAPE_PRIOR_SD) ** 2 / 2
             - (variance / SIGMA_TAPER**2) ** 2
         )
         if self.is_alone:
-            return without_location(log_density)
+            tilt = PRIOR_REPAIRS * (PRIOR_REPAIRS * variance / self.counts / 2 - self.log_means)
+            return without_location(log_density + tilt)
         within, between = variance[..., None], spread_at(coordinate)[..., None] ** 2
         noise = log_variance_of_mean(within, self._bare[0])
         sums = self._normal_sums(self._logged, between + within / self._logged[0], 0.0)
         sums += self._normal_sums(self._bare, between + noise, (within - noise) / 2)
         precision, linear, remainder = sums
+        linear -= PRIOR_REPAIRS
         mode = linear / precision
         peak = log_density + _log_spread_prior(coordinate) - (remainder - linear * mode) / 2
         return Slice(

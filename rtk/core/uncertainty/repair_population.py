@@ -15,6 +15,7 @@ from rtk.core.uncertainty.grids import (
     tabulate_posterior,
 )
 from rtk.core.uncertainty.repair_likelihoods import (
+    PRIOR_REPAIRS,
     GammaRepairs,
     LognormalRepairs,
     log_variance_of_mean,
@@ -34,8 +35,8 @@ class GammaPrior:
     """The `shape` of gamma repair times, and the gamma prior of a part's repair rate."""
 
     shape: Floats
-    repairs: Floats
-    downtime: Floats
+    repairs: Floats | float
+    downtime: Floats | float
 
     def posterior(self, record: RepairRecord) -> tuple[Floats, Floats]:
         """Return the shape and the rate of the gamma posterior of a part's repair rate."""
@@ -49,35 +50,36 @@ class GammaPrior:
 
 @dataclass(frozen=True, eq=False)
 class LognormalPrior:
-    """The `variance` of log repair times, and the normal prior of a part's log-median."""
+    """The `variance` of log repair times, and the normal prior of a part's log-median x.
+
+    The log-density of that prior is `slope` x - `precision` x^2 / 2.
+    """
 
     variance: Floats
-    location: Floats
-    precision: Floats
+    slope: Floats | float
+    precision: Floats | float
 
     def posterior(self, record: RepairRecord) -> tuple[Floats, Floats]:
         """Return the mean and the variance of the normal posterior of a part's log mean time."""
-        if not record.repairs:
-            mean, variance = self.location + self.variance / 2, 1 / self.precision
-        else:
-            estimate, noise = self._own_estimate(record)
-            variance = 1 / (self.precision + 1 / noise)
-            mean = estimate + (self.location - estimate) * self.precision * variance
-            mean += self.variance / 2
-            if record.log_mean is not None and record.repairs > 1:
-                shift, doubt = self._lack_of_fit(record, record.log_mean)
-                mean, variance = mean + shift, variance + doubt
+        estimate, information = self._own_estimate(record)
+        variance = 1 / (self.precision + information)
+        mean = (self.slope + estimate * information) * variance + self.variance / 2
+        if record.log_mean is not None and record.repairs > 1:
+            shift, doubt = self._lack_of_fit(record, record.log_mean)
+            mean, variance = mean + shift, variance + doubt
         if record.share == 1:
             return mean, variance
         doubt = np.log1p(record.share_variance)
         return mean + math.log(record.share) - doubt / 2, variance + doubt
 
     def _own_estimate(self, record: RepairRecord) -> tuple[Floats | float, Floats]:
-        """Return the log-median that the part's own repairs suggest, and its variance."""
+        """Return the log-median that the part's own repairs suggest, and its precision."""
+        if not record.repairs:
+            return 0.0, np.zeros_like(self.variance)
         if record.log_mean is not None:
-            return record.log_mean, self.variance / record.repairs
+            return record.log_mean, record.repairs / self.variance
         noise = log_variance_of_mean(self.variance, record.repairs)
-        return math.log(record.total / record.repairs) - (self.variance - noise) / 2, noise
+        return math.log(record.total / record.repairs) - (self.variance - noise) / 2, 1 / noise
 
     def _lack_of_fit(self, record: RepairRecord, log_mean: float) -> tuple[Floats, Floats]:
         """Return a shift of the log mean towards the part's average repair, and its variance.
@@ -113,7 +115,7 @@ class RepairPrior:
 class RepairPopulation:
     """The posterior of the family of repair times, its shape, and the parts' location and spread.
 
-    `unit` is the grids' unit of time. A part that `is_alone` has a flat prior for its log mean.
+    `unit` is the grids' unit of time. A part that `is_alone` has Jeffreys' prior for its own location.
     """
 
     gamma: PosteriorGrid
@@ -134,7 +136,7 @@ class RepairPopulation:
     def _gamma(self, probabilities: Floats) -> GammaPrior:
         log_shape, coordinate, location = self.gamma.quantiles(probabilities)
         if self.is_alone:
-            return GammaPrior(np.exp(log_shape), *np.zeros((2, len(location))))
+            return GammaPrior(np.exp(log_shape), PRIOR_REPAIRS, 0.0)
         repairs = population_shape(spread_at(coordinate))
         return GammaPrior(np.exp(log_shape), repairs, repairs * self.unit * np.exp(-location))
 
@@ -142,13 +144,17 @@ class RepairPopulation:
         if self.lognormal is None:
             return LognormalPrior(*np.zeros((3, 0)))
         log_sigma, coordinate, location = self.lognormal.quantiles(probabilities)
-        precision = np.zeros(len(location)) if self.is_alone else spread_at(coordinate) ** -2
-        return LognormalPrior(np.exp(2 * log_sigma), location + math.log(self.unit), precision)
+        variance = np.exp(2 * log_sigma)
+        if self.is_alone:
+            return LognormalPrior(variance, -PRIOR_REPAIRS, 0.0)
+        precision = spread_at(coordinate) ** -2
+        return LognormalPrior(variance, (location + math.log(self.unit)) * precision, precision)
 
 
 def fit_repairs(records: Sequence[RepairRecord]) -> RepairPopulation:
     """Find the posterior of the population. Without any logarithms, the times are exponential."""
-    unit = sum(record.total for record in records) / sum(record.repairs for record in records)
+    repairs = PRIOR_REPAIRS + sum(record.repairs for record in records)
+    unit = sum(record.total for record in records) / repairs
     is_alone = len(records) == 1
     spreads = FIXED if is_alone else spread_bounds(_MAX_SPREAD)
     if all(record.log_mean is None for record in records):

@@ -33,9 +33,6 @@ def has_log_sums(unit: FieldCounts) -> bool:
 def repair_records(units: Sequence[FieldCounts]) -> list[RepairRecord]:
     """Return the record of each unit of a class, which must have some downtime."""
     repairs = sum(unit.timed_repairs for unit in units)
-    if not repairs:  # as Jeffreys' prior does, count half a repair
-        downtime = sum(unit.downtime for unit in units)
-        return [RepairRecord(0.5 * unit.downtime / downtime, unit.downtime) for unit in units]
     if any(map(has_log_sums, units)):
         finished = list(map(_finished, units))
         mean = sum(record.total for record in finished) / repairs
@@ -45,7 +42,8 @@ def repair_records(units: Sequence[FieldCounts]) -> list[RepairRecord]:
         ]
     else:  # with exponential times, an open outage is exactly downtime without a repair
         records = [RepairRecord(unit.timed_repairs, unit.downtime) for unit in units]
-    if not (zeros := sum(unit.zero_repairs for unit in units)):
+    zeros = sum(unit.zero_repairs for unit in units)
+    if not (zeros and repairs):
         return records
     share = repairs / (repairs + zeros)
     weight = _CLASS_WEIGHT if len(units) > 1 else 0.0

@@ -18,6 +18,7 @@ from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
 from rtk.core.arrays import Floats, Integers
 from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed
+from rtk.core.distributions.uncertain import UncertainDistribution, at_best_parameters
 from rtk.core.errors import LimitError, OptionError, RtkError, notify
 from rtk.core.money import parse_money
 from rtk.core.montecarlo.sampling import CHUNK_SIZE, DEFAULT_DRAWS, Sampling, run_chunks
@@ -32,7 +33,6 @@ from rtk.core.security.attacks import (
     PoissonYears,
 )
 from rtk.core.security.exceedance import YearlyLoss
-from rtk.core.security.inputs import at_best_distribution, has_uncertain_parameters
 from rtk.core.security.meter import RiskMeasure, SecurityMeter
 from rtk.core.security.mitigation import MitigationProblem
 from rtk.core.tables.results import Measure, Result, measures
@@ -99,7 +99,7 @@ def tabulate(
     }
     if point:
         factors = {
-            name: at_best_distribution(factor) if name == "loss" else as_plain_number(factor)
+            name: at_best_parameters(factor) if name == "loss" else as_plain_number(factor)
             for name, factor in factors.items()
         }
     default_draws = Smeter.years if method == "events" and view != "exceedance" else DEFAULT_DRAWS
@@ -201,7 +201,9 @@ class _MeterRequest:
         if self.view in ("exceedance", "uncertainty") and self.method != "bayes":
             attacks = observed
         if loss := self.factors.get("loss"):
-            mean_loss = loss if has_uncertain_parameters(loss) else Fixed(loss.expectation())
+            mean_loss = (
+                loss if isinstance(loss, UncertainDistribution) else Fixed(loss.expectation())
+            )
             factors |= {"yearly": self._yearly(observed), "loss": mean_loss}
             if self.view == "exceedance":
                 years = YearlyLoss(attacks, factors["yearly"], loss, "forecast" not in factors)

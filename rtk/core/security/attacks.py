@@ -18,9 +18,9 @@ from rtk.core.arrays import Array, Floats, Integers, safe_ratio
 from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed
 from rtk.core.distributions.unbounded import Gamma
+from rtk.core.distributions.uncertain import UncertainDistribution
 from rtk.core.quantities import complement
-from rtk.core.security.inputs import CellDraws, has_uncertain_parameters
-from rtk.core.uncertainty.held_estimates import held
+from rtk.core.security.inputs import CellDraws
 
 BREACHED, BLOCKED = 0, 1
 _OUTCOMES = ("breached", "blocked")
@@ -30,16 +30,13 @@ _ARRIVALS_AT_ONCE = 1 << 20
 def means_and_variances(inputs: Sequence[Distribution]) -> Floats:
     """A row of the distributions' means, and a row of their variances.
 
-    An estimate enters at its best value. Its variance is NaN, so that the draws must supply it.
+    The variance is NaN where only the draws can supply it, as for an estimate that legs share.
     """
-    rows = [
-        (
-            held(given).expectation(),
-            math.nan if has_uncertain_parameters(given) else given.sd() ** 2,
-        )
+    variances = [
+        math.nan if isinstance(given, UncertainDistribution) else given.sd() ** 2
         for given in inputs
     ]
-    return np.array(rows).T
+    return np.array([[given.expectation() for given in inputs], variances])
 
 
 def product_moments(left: Floats, right: Floats) -> Floats:

@@ -15,9 +15,10 @@ from rtk.core import kernels
 from rtk.core.arrays import Floats, safe_ratio
 from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed
+from rtk.core.distributions.uncertain import UncertainDistribution, at_best_parameters
 from rtk.core.errors import RtkError
 from rtk.core.security import stages_kernel
-from rtk.core.security.inputs import CellDraws, at_best_distribution, has_uncertain_parameters
+from rtk.core.security.inputs import CellDraws
 from rtk.core.uncertainty.draws import InputDraws
 from rtk.core.uncertainty.held_estimates import as_plain_number, held
 
@@ -48,7 +49,7 @@ class Element:
     @property
     def is_certain(self) -> bool:
         """Whether every input, and every parameter of a stage's time, is a plain number."""
-        if any(map(has_uncertain_parameters, self.stage_times.values())):
+        if any(isinstance(time, UncertainDistribution) for time in self.stage_times.values()):
             return False
         return all(isinstance(given, Fixed) for given in self.inputs.values())
 
@@ -61,13 +62,13 @@ class Element:
     def at_best_estimates(self) -> "Element":
         """A copy in which every uncertain input has its best estimate."""
         inputs = {name: as_plain_number(given) for name, given in self.inputs.items()}
-        times = {name: at_best_distribution(time) for name, time in self.stage_times.items()}
+        times = {name: at_best_parameters(time) for name, time in self.stage_times.items()}
         return replace(self, inputs=inputs, stage_times=times)
 
     def with_estimates_held(self) -> "Element":
         """A copy in which only the inputs that are estimates have their best values."""
         times = {
-            name: at_best_distribution(time) if time.is_estimate else time
+            name: at_best_parameters(time) if time.is_estimate else time
             for name, time in self.stage_times.items()
         }
         inputs = {name: held(given) for name, given in self.inputs.items()}

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from rtk.core.arrays import Array, Floats
 from rtk.core.distributions.base import Distribution, sample_clipped
 from rtk.core.distributions.discrete import Fixed
-from rtk.core.distributions.uncertain import one_draw_of
+from rtk.core.distributions.uncertain import UncertainDistribution, at_best_parameters, one_draw_of
 from rtk.core.errors import LimitError
 from rtk.core.montecarlo.intervals import is_precise_proportion, z_critical
 from rtk.core.montecarlo.sampling import (
@@ -22,16 +22,10 @@ from rtk.core.montecarlo.sampling import (
 )
 from rtk.core.option_names import option_name
 from rtk.core.security.attacks import AttackModel
-from rtk.core.security.inputs import (
-    CellDraws,
-    at_best_distribution,
-    has_uncertain_parameters,
-    is_uncertain_constant,
-)
+from rtk.core.security.inputs import CellDraws
 from rtk.core.security.proportions import proportion_measure
 from rtk.core.tables.results import Measure
 from rtk.core.uncertainty.draws import InputDraws
-from rtk.core.uncertainty.held_estimates import held
 from rtk.core.uncertainty.nested import propagate_nested, split_runs
 from rtk.core.uncertainty.nested_probabilities import probability_measure
 
@@ -79,7 +73,7 @@ class YearlyLoss:
     @property
     def rate(self) -> float:
         """The expected number of breaches in a year."""
-        return held(self.yearly_attacks).expectation() * math.fsum(self.attacks.means()[0])
+        return self.yearly_attacks.expectation() * math.fsum(self.attacks.means()[0])
 
     @property
     def _is_certain(self) -> bool:
@@ -99,7 +93,7 @@ class YearlyLoss:
         else:
             draws = InputDraws(generator, count, holds_estimates=True)
             breaches = generator.poisson(self._draw_rates(CellDraws(draws)))
-        loss = at_best_distribution(self.loss) if self.loss.is_estimate else self.loss
+        loss = at_best_parameters(self.loss) if self.loss.is_estimate else self.loss
         return _total_losses(breaches, loss, generator)
 
     def _chunk_size(self) -> int:
@@ -128,7 +122,7 @@ class YearlyLoss:
             )
         sampling = replace(sampling, draws=int(min(sampling.draws, max_years)))
         amounts = self._default_amounts(sampling) if at is None else at
-        if has_uncertain_parameters(self.loss) and not self.loss.is_estimate:
+        if isinstance(self.loss, UncertainDistribution) and not self.loss.is_estimate:
             # The breaches of one year share the parameters, which only the nested runs allow for.
             yield from self._credible_curve(amounts, sampling, level, needs_value=True)
             return
@@ -182,8 +176,8 @@ class YearlyLoss:
 
         def simulate(draws: InputDraws) -> Floats:
             cells = CellDraws(draws)
-            rates, losses = self._draw_rates(cells), self._draw_losses(cells)
-            drawn = zip(rates.tolist(), losses, strict=True)
+            rates, loss = self._draw_rates(cells), cells.parameters("", "loss", self.loss)
+            drawn = ((rate, one_draw_of(loss, index)) for index, rate in enumerate(rates.tolist()))
             shares = np.transpose([shares_exceeding(*pair, draws.random) for pair in drawn])
             scales = -np.expm1(-rates)
             return np.array([scales * shares, scales**2 * shares * (1 - shares) / (years - 1)])
@@ -194,10 +188,3 @@ class YearlyLoss:
         for index, amount in enumerate(amounts.tolist()):
             row = Measure("exceedance", at=amount)
             yield probability_measure(summary, index, row, years, "simulated years")
-
-    def _draw_losses(self, cells: CellDraws) -> list[Distribution]:
-        """The distribution of one breach's cost in each draw."""
-        if is_uncertain_constant(self.loss):
-            return list(map(Fixed, cells.number("", "loss", self.loss).tolist()))
-        drawn = cells.parameters("", "loss", self.loss)
-        return [one_draw_of(drawn, index) for index in range(cells.count)]

@@ -14,7 +14,6 @@ from numpy.random import Generator
 
 from rtk.core.arrays import Floats, Integers, safe_ratio
 from rtk.core.distributions.base import Distribution
-from rtk.core.distributions.discrete import Fixed
 from rtk.core.distributions.unbounded import Exponential
 from rtk.core.errors import LimitError, quoted
 from rtk.core.option_names import option_name
@@ -26,7 +25,7 @@ from rtk.core.security.elements import (
     iterate_diagnostic_time,
     stage_chains,
 )
-from rtk.core.security.inputs import CellDraws, is_uncertain_constant
+from rtk.core.security.inputs import CellDraws
 from rtk.core.uncertainty.draws import InputDraws
 
 MAX_CYCLES = 1e10  # that are simulated, over all the runs of one element
@@ -170,14 +169,11 @@ class ThreatSimulator:
     def _draw_stages(self, values: Mapping[str, Floats], cells: CellDraws) -> dict[str, _Stage]:
         stages = {}
         for name in STAGES:
-            given, cell = self.element.stage_times.get(name), (self.element.id, f"{name}_time")
-            if given is None:
-                if values[name].any():
-                    stages[name] = _Stage(_UNIT, values[name])
-            elif is_uncertain_constant(given):
-                stages[name] = _Stage(Fixed(1.0), cells.number(*cell, given).clip(1e-150))
-            else:
-                stages[name] = _Stage(cells.parameters(*cell, given), np.ones(cells.count))
+            if given := self.element.stage_times.get(name):
+                time = cells.parameters(self.element.id, f"{name}_time", given)
+                stages[name] = _Stage(time, np.ones(cells.count))
+            elif values[name].any():
+                stages[name] = _Stage(_UNIT, values[name])
         return stages
 
     def drawn(

@@ -17,7 +17,6 @@ from rtk.core.quantities import conversion_factor
 from rtk.core.rates import period_of
 from rtk.core.security.attacks import AttackCounts, AttackModel, LegProbabilities, UncertainCounts
 from rtk.core.security.meter import ThreatTree
-from rtk.core.uncertainty.held_estimates import held
 from rtk.formats.records.amounts import costs_in, require_unscaled
 from rtk.formats.records.components import reject_repeats
 from rtk.formats.records.rates import parse_uncertain_rate, rate_column, split_period
@@ -72,8 +71,8 @@ class LegTable:
             return _attack_counts([*given["breached"], *given["blocked"]], legs)
         first = np.unique(parents, return_index=True)[1]
         shares = [given["p_vulnerability"][row] for row in first]
-        whole = math.fsum(held(share).expectation() for share in shares)
-        parts = np.bincount(parents, [held(share).expectation() for share in given["p_threat"]])
+        whole = math.fsum(share.expectation() for share in shares)
+        parts = np.bincount(parents, [share.expectation() for share in given["p_threat"]])
         sums = {"values of p_vulnerability": whole} | {
             f"values of p_threat under {quoted(name)}": part
             for name, part in zip(tree.vulnerabilities, parts, strict=True)
@@ -89,7 +88,7 @@ class LegTable:
 
 
 def _attack_counts(inputs: list[Distribution], legs: list[str]) -> AttackCounts:
-    counts = np.array([held(count).expectation() for count in inputs]).reshape(2, -1)
+    counts = np.array([count.expectation() for count in inputs]).reshape(2, -1)
     if not np.isfinite(counts).all():
         raise RtkError("a count has no finite mean")
     if all(isinstance(count, Fixed) for count in inputs):

@@ -106,8 +106,6 @@ SCENARIOS = [
         "check", "reward, 4 events", partial(known_rate, query=DOWNTIME, rate=4e-4), 300, quick=40
     ),
     Scenario("check", "typed rate, exact", _typed(DOWN, 0.005, "exact", 500), 2000),
-    Scenario(
-        "check", "typed rate, nested reward", _typed(DOWNTIME, 0.01, "simulate", 50_000), 2000
-    ),
+    Scenario("check", "typed rate, nested mean", _typed(DOWNTIME, 0.01, "simulate", 50_000), 2000),
     Scenario("check", "typed rate, nested and rare", _typed(FAILS, 1e-4, "simulate", 20_000), 2000),
 ]

@@ -1,6 +1,7 @@
 """`rtk compare`: tests which designs differ, and ranks them."""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Unpack
 
@@ -8,7 +9,6 @@ import numpy as np
 
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
-from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, ReadOptions
 from rtk.core.arrays import Floats
 from rtk.core.errors import LimitError, OptionError, RtkError, counted, listed, notify
@@ -38,7 +38,6 @@ _PAIRS = (
 )
 
 
-@with_interval_options
 def tabulate(
     *tables: TableInput,
     column: ListOption | None = None,
@@ -47,6 +46,7 @@ def tabulate(
     prefer: str = Compare.prefer.default,
     show: str = Compare.show.default,
     level: Number = Shared.level,
+    sided: str = Shared.sided.default,
     unit: str | None = None,
     **reading: Unpack[ReadOptions],
 ) -> Result:
@@ -62,6 +62,10 @@ def tabulate(
         options.parse_fraction("level", level),
         options.parse_reading(reading, unit),
     )
+    # The level also decides the ranking's letters, so only the limits may use that of one side.
+    side = Shared.sided.parse(sided)
+    if side != "two" and confidence <= 0.5:
+        raise OptionError(f"{option_name('sided', side)} needs a level above 0.5")
     if not tables:
         raise OptionError("give at least one table to compare")
     expecting = TableHints(
@@ -85,9 +89,11 @@ def tabulate(
         raise LimitError(f"there are {len(samples):,} designs, and the limit is {MAX_DESIGNS}")
 
     warn_of_similar_ids((sample.name for sample in samples), "designs")
-    pairs = compare_pairs(samples, test, confidence)
+    pairs = compare_pairs(samples, test, confidence if side == "two" else 2 * confidence - 1)
     rows: list[tuple[object, ...]] = []
     if view == "ranking":
+        if side != "two":
+            notify(f"{option_name('sided')} has no effect, since this table has no intervals")
         ranked = rank_samples(samples, pairs, confidence, descending=descending)
         for rank, (sample, letters) in enumerate(ranked, 1):
             summary = sample.count, sample.mean, sample.sd, sample.median
@@ -95,7 +101,9 @@ def tabulate(
     else:
         for a, b, tested, p_adjusted in pairs:
             described = a.name, b.name, a.count, b.count, a.normal_p, b.normal_p
-            rows.append((*described, *tested[:3], p_adjusted, *tested[3:]))
+            lower = math.nan if side == "upper" else tested.lower
+            upper = math.nan if side == "lower" else tested.upper
+            rows.append((*described, *tested[:3], p_adjusted, tested.difference, lower, upper))
     result = records_from_rows(_RANKING if view == "ranking" else _PAIRS, rows)
     return result if time_unit == DEFAULT_UNIT else result.in_unit(time_unit)
 

@@ -60,7 +60,7 @@ def measures_of(
         if (first in held.constants) != (second in held.constants):
             raise OptionError(
                 f"{option_name('correlate')}: only one of {listed([first, second])} is an "
-                "estimate, and the error of an estimate cannot be correlated with an input that varies"
+                "estimate. Its error cannot be correlated with an input that varies."
             )
     rows = list(held.measures(sampling, level, tail))
     if held.inputs.distributions:

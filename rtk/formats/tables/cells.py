@@ -165,7 +165,7 @@ class TextTable:
 
     def require_constants_used(self) -> None:
         """Raise `OptionError` if a column that `constants` added was never asked for."""
-        if unused := sorted(self._unused_constants):
+        if unused := sorted(self._unused_constants - self.usage.read_as.keys()):
             raise OptionError(
                 f"{option_name('constants')}: no column {listed(unused)} is used here"
             )

@@ -1,8 +1,7 @@
 """`rtk petri`: the rewards and first passages of a stochastic Petri net."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Unpack
 
@@ -12,6 +11,7 @@ from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.joint_draws import UNCERTAIN_DRAWS, constant_of, distribution_of
 from rtk.api.shared.options import ListOption, Number, Pairs, SamplingOptions
 from rtk.core.distributions.base import Distribution
+from rtk.core.distributions.bounded import Uniform
 from rtk.core.distributions.text import FAMILIES
 from rtk.core.errors import LimitError, OptionError, RtkError, notify, quoted
 from rtk.core.markov.explorer import TooLargeError
@@ -20,18 +20,22 @@ from rtk.core.option_names import option_name
 from rtk.core.petri.net import Net
 from rtk.core.petri.numeric import NumericSolution
 from rtk.core.petri.tangible import NeedsSimulationError, tangible_chain
-from rtk.core.petri.uncertainty import credible_measures
+from rtk.core.petri.uncertainty import (
+    UncertainNet,
+    credible_measures,
+    numeric_attribution,
+    typical_values,
+)
 from rtk.core.quantities import DEFAULT_UNIT, parse_duration, parse_unit
 from rtk.core.tables.results import Measure, Result, measures
 from rtk.formats.io.source import File
-from rtk.formats.nets.build import build_net
+from rtk.formats.nets.build import build_net, build_template
 from rtk.formats.nets.read import read_net
 from rtk.formats.nets.spec import NetSpec, Written
 from rtk.registry.shared import Shared
 from rtk.registry.state_space import Petri
 
 _NAMED = re.compile(r"\s*([^\s=<>!&|()?+*]+(?: [^\s=<>!&|()?+*]+)*)\s*=(?![=>])(.*)", re.DOTALL)
-_NEEDS_NUMERIC = "a constant that is a distribution needs the numeric method"
 
 
 @with_interval_options
@@ -51,6 +55,8 @@ def tabulate(
     max_states: Number = Petri.max_states,
     max_steps: Number = Petri.max_steps,
     level: Number = Shared.level,
+    point: bool = False,
+    show: str = Petri.show.default,
     unit: str | None = None,
     **shared: Unpack[SamplingOptions],
 ) -> Result:
@@ -59,11 +65,12 @@ def tabulate(
     `net` is a file in rtk's TOML form, PNML or PNPRO. `reward` and `impulse` name what is earned in
     a marking and by a firing, as in `reward="up=pumps > 0"`. `until` names conditions whose first
     passage is wanted. The table has their steady-state values and mean times, their values at each
-    time in `at`, and the mean tokens and throughputs. The other arguments are the options of
-    `rtk petri`.
+    time in `at`, and the mean tokens and throughputs. Uncertain constants, and uncertain parameters
+    of delays, give credible intervals. The other arguments are the options of `rtk petri`.
     """
     method, sampling = Petri.method.parse(method), options.parse_sampling(shared)
     confidence, given_unit = options.parse_fraction("level", level), options.parse_time_unit(unit)
+    view = Petri.show.parse(show)
     step_limit = options.parse_integer("max_steps", max_steps)
     options.parse_pairs("constants", constants)  # so that bad usage is reported before any reading
     spec = read_net(net)
@@ -79,30 +86,28 @@ def tabulate(
         name: constant_of(name, text, time_unit)
         for name, text in options.parse_constants(constants, time_unit).items()
     }
-    fixed = {name: value for name, value in given.items() if not isinstance(value, Distribution)}
-    uncertain = {name: value for name, value in given.items() if isinstance(value, Distribution)}
     times = [] if at is None else sorted(set(options.parse_time_list(at, time_unit)))
     start = _duration("from_", from_, time_unit)
     state_limit = options.parse_integer("max_states", max_states, most=1e9)
     accuracy = options.parse_fraction("tolerance", tolerance)
-    problem = _NetProblem(spec, fixed, time_unit, times, start, state_limit, accuracy)
     if start and not (times and times[-1] > start):
         raise OptionError(f"{option_name('from_')} needs a later time in {option_name('at')}")
     discarded = None if warm_up is None else _duration("warm_up", warm_up, time_unit)
     measured = None if length is None else _duration("length", length, time_unit)
-    if uncertain:
-        if method == "simulate":
-            raise OptionError(_NEEDS_NUMERIC)
-        sampling = options.parse_sampling(shared, UNCERTAIN_DRAWS)
-        try:
-            rows = credible_measures(problem.solve_with, uncertain, sampling, confidence)
-        except NeedsSimulationError as error:
-            raise RtkError(f"{_NEEDS_NUMERIC}, but {error}") from None
-        return measures(rows).in_unit(time_unit)
-    built = build_net(spec, fixed, time_unit)
+    built, uncertain = _read_inputs(spec, given, time_unit, point)
+    if view == "uncertainty" and uncertain is None:
+        raise RtkError("no input is uncertain, so there is no uncertainty to attribute")
     if method != "simulate":
+        solve = partial(_solve, times, start, state_limit, accuracy)
         try:
-            return measures(problem.solve(built)).in_unit(time_unit)
+            if uncertain is None:
+                return measures(solve(built)).in_unit(time_unit)
+            draws = options.parse_sampling(shared, UNCERTAIN_DRAWS)
+            if view == "uncertainty":
+                return numeric_attribution(uncertain, solve, draws)
+            return measures(credible_measures(uncertain, solve, draws, confidence)).in_unit(
+                time_unit
+            )
         except LimitError as error:
             if method == "numeric":
                 is_too_large = isinstance(error, TooLargeError)
@@ -114,10 +119,55 @@ def tabulate(
     from rtk.core.petri.estimation import SimulationStudy
     from rtk.core.petri.simulator import NetSimulator
 
-    study = SimulationStudy(
-        NetSimulator(built), times, start, sampling, confidence, discarded, measured, step_limit
-    )
-    return measures(study.measures()).in_unit(time_unit)
+    settings = times, start, sampling, confidence, discarded, measured, step_limit
+    study = SimulationStudy(NetSimulator(built), *settings)
+    if uncertain is None:
+        return measures(study.measures()).in_unit(time_unit)
+    from rtk.core.petri.nested_estimation import NestedStudy
+
+    nested = NestedStudy(study.simulator, *settings, uncertain)
+    if view == "uncertainty":
+        return nested.attribution()
+    return measures(nested.credible_measures(study)).in_unit(time_unit)
+
+
+def _read_inputs(
+    spec: NetSpec, given: Mapping[str, float | bool | Distribution], unit: str, point: bool
+) -> tuple[Net, UncertainNet | None]:
+    """Build the net at typical values, and describe its uncertain inputs if it has any."""
+    fixed = {name: value for name, value in given.items() if not isinstance(value, Distribution)}
+    constants = {name: value for name, value in given.items() if isinstance(value, Distribution)}
+    if point:
+        best = {name: float(value.best_estimate()) for name, value in constants.items()}
+        return build_net(spec, fixed | best, unit), None
+    typical = typical_values(constants)
+    net = build_net(spec, fixed | typical, unit)
+    if clashes := constants.keys() & net.uncertain_parameters:
+        raise RtkError(f"the constant {quoted(min(clashes))} has the name of a delay's parameter")
+    inputs = constants | dict.fromkeys(net.uncertain_parameters, Uniform(0.0, 1.0))
+    if not inputs:
+        return net, None
+    build = partial(_build_drawn, spec, fixed, unit, net.uncertain_parameters)
+    template = partial(build_template, spec, fixed | typical, unit, inputs.keys())
+    return net, UncertainNet(inputs, net, build, template)
+
+
+def _build_drawn(
+    spec: NetSpec,
+    fixed: Mapping[str, float | bool],
+    unit: str,
+    parameters: Sequence[str],
+    drawn: Mapping[str, float],
+) -> Net:
+    constants = {name: value for name, value in drawn.items() if name not in parameters}
+    return build_net(spec, {**fixed, **constants}, unit, drawn)
+
+
+def _solve(
+    times: list[float], start: float, max_states: int, tolerance: float, net: Net
+) -> list[Measure]:
+    chain = tangible_chain(net, max_states, Solver(tolerance))
+    return NumericSolution(chain, times, start).measures()
 
 
 def _time_unit(spec: NetSpec, given: str | None) -> str:
@@ -155,26 +205,6 @@ def _named_formulas(option: str, given: Pairs, spec: NetSpec) -> dict[str, Writt
             raise OptionError(f"{option_name(option)}: {quoted(name)} is given twice")
         formulas[name.strip()] = formula
     return formulas
-
-
-@dataclass(frozen=True)
-class _NetProblem:
-    """A net and the settings of its numerical solution, in a form that can be sent to a worker."""
-
-    spec: NetSpec
-    constants: Mapping[str, float | bool]
-    unit: str
-    times: list[float]
-    start: float
-    max_states: int
-    tolerance: float
-
-    def solve(self, net: Net) -> list[Measure]:
-        chain = tangible_chain(net, self.max_states, Solver(self.tolerance))
-        return NumericSolution(chain, self.times, self.start).measures()
-
-    def solve_with(self, drawn: Mapping[str, float]) -> list[Measure]:
-        return self.solve(build_net(self.spec, {**self.constants, **drawn}, self.unit))
 
 
 petri = returning_frame("petri", tabulate)

@@ -7,6 +7,7 @@ stochastic activity network. The net is in rtk's TOML form, PNML or GreatSPN's P
 
 A net of exponential and immediate transitions is solved numerically, and so is a phased mission
 with fixed phase lengths. Any other net is simulated, and its results have confidence intervals.
+With either method, uncertain constants and uncertain parameters of delays give credible intervals.
 """
 
 from rtk.cli import options as shared
@@ -54,7 +55,8 @@ SECTIONS: shared.Sections = {
             "-n --draws",
             "N",
             "How many runs. Default: 100000, or fewer if they are long. The steady state takes one "
-            "long run for every 250. With uncertain constants, how many draws: 1000 by default.",
+            "long run for every 250. With uncertain inputs, the runs are divided among draws of "
+            "them; if the net is solved numerically, this is the number of draws, 1000 by default.",
         ),
         shared.PRECISION,
         option("--length", "TIME", "The measured time of a long run. Default: from pilot runs."),
@@ -63,8 +65,9 @@ SECTIONS: shared.Sections = {
         shared.SEED,
         *shared.WORKERS,
         *shared.INTERVALS,
+        shared.POINT,
     ],
-    "Output": shared.output(),
+    "Output": shared.output(Petri.show),
 }
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -115,14 +115,7 @@ class Replications:
         mean, error = float(self.mean[index]), float(self.standard_errors[index])
         least, greatest = float(self.minimum[index]), float(self.maximum[index])
         if self.is_constant(index):
-            # Runs of another kind may have been missed. At worst they lie at an end of the support.
-            floor = 0.0 if mean == 0 and support == UNBOUNDED else support[0]
-            missed = unseen_probability(self.count, self.level)
-            lower, upper = (
-                math.nan if math.isinf(end) else mean + missed * (end - mean)
-                for end in (min(floor, mean), max(support[1], mean))
-            )
-            return lower, upper
+            return limits_without_events(mean, support, unseen_probability(self.count, self.level))
         half_width = t_critical(self.level, self.count - 1) * error
         lower, upper = mean - half_width, mean + half_width
         if self.is_skewed(index):
@@ -174,6 +167,19 @@ class Replications:
         )
 
 
+def limits_without_events(value: float, support: Support, chance: float) -> tuple[float, float]:
+    """The limits of a mean when every run gave `value`, and other runs have at most this `chance`.
+
+    At worst those runs lie at an end of the support. Where it has no end, the limit is NaN.
+    """
+    floor = 0.0 if value == 0 and support == UNBOUNDED else support[0]
+    lower, upper = (
+        math.nan if math.isinf(end) else value + chance * (end - value)
+        for end in (min(floor, value), max(support[1], value))
+    )
+    return lower, upper
+
+
 def unbounded_if_zero(row: Measure) -> Measure:
     """Blank the sd and upper limit of a mean of 0, since runs with no event cannot bound it."""
     return row if row.value else replace(row, sd=math.nan, upper=math.nan)
@@ -194,17 +200,22 @@ def run_replications(
     max_zero_runs: float,
     *,
     holds_gil: bool = False,
-    supports: Sequence[Support] | None = None,
+    supports: Sequence[Support] | Callable[[Replications, int], Support] = (),
 ) -> Replications:
     """Run `task` in chunks of `size` runs, and summarise the quantities in the rows it returns.
 
     A requested precision applies to the quantities whose indices are in `targets`. A quantity that
     has had no event after `max_zero_runs` runs is exempt from it. `supports` holds the range of
-    each quantity, where the model knows it.
+    each quantity, where the model knows it, or finds one from the runs so far and its index.
     """
     summarise = functools.partial(_summarise_chunk, task, level, sampling.seed)
     chunks = run_chunks(summarise, sampling, size=size, holds_gil=holds_gil)
     total = Replications(level, sampling.seed)
+
+    def support(index: int) -> Support:
+        if callable(supports):
+            return supports(total, index)
+        return supports[index] if supports else UNBOUNDED
 
     def meets(precision: float, index: int) -> bool:
         if not math.isfinite(mean := float(total.mean[index])):
@@ -212,7 +223,7 @@ def run_replications(
         if total.is_constant(index) and total.count >= max_zero_runs:
             return True
         if total.is_constant(index) or total.is_skewed(index):
-            lower, upper = total.limits(index, supports[index] if supports else UNBOUNDED)
+            lower, upper = total.limits(index, support(index))
             return upper - lower <= 2 * precision * abs(mean)
         half_width = t_critical(level, total.count - 1) * total.standard_errors[index]
         return bool(half_width <= precision * abs(mean))

@@ -43,6 +43,26 @@ class Variate:
 
 
 @dataclass(frozen=True)
+class Input:
+    """A variable of the formulas that takes its value from the uncertain input called `name`.
+
+    A constant has no `distribution`. For a delay's parameter, the input is the probability at which
+    the quantile of its distribution is taken, leaving out the `excluded` mass at the lower end.
+    """
+
+    name: str
+    distribution: Distribution | None = None
+    excluded: float = 0.0
+
+    def value(self, drawn: float) -> float:
+        """The variable's value in a draw of the input."""
+        if self.distribution is None:
+            return drawn
+        probability = self.excluded + drawn * (1 - self.excluded)
+        return float(self.distribution.quantile(np.array([probability]))[0])
+
+
+@dataclass(frozen=True)
 class Transition:
     """A transition, whose `timing` is a rate, a delay, or the weight of an immediate transition."""
 
@@ -78,6 +98,8 @@ class Net:
     symmetries: Sequence[tuple[int, int, int]] = ()
     rewards: Sequence[Reward] = ()
     goals: Mapping[str, Expression] = field(default_factory=dict)
+    inputs: Mapping[str, Input] = field(default_factory=dict)  # those that the formulas still name
+    uncertain_parameters: Sequence[str] = ()  # the names of the delays' uncertain parameters
 
     @cached_property
     def transition_labels(self) -> list[str]:
@@ -142,3 +164,8 @@ def timeless_trap(names: Sequence[str]) -> RtkError:
         f"{listed(dict.fromkeys(names))} can fire for ever without any time passing: they form a "
         "loop of immediate transitions"
     )
+
+
+def missing_in_some_draws(item: str) -> RtkError:
+    """The error for a part of the net that depends on an uncertain number of copies."""
+    return RtkError(f"{quoted(item)} exists for only some values of the constants")

@@ -1,8 +1,9 @@
 """Builds the tables for `events_kernel`, feeds it random numbers, and reports its faults."""
 
+import copy
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -87,7 +88,7 @@ class NetSimulator:
 
     def __init__(self, net: Net) -> None:
         self.net = net
-        names = [*net.places, *net.totals, DEADLOCK]
+        names = [*net.places, *net.totals, *net.inputs, DEADLOCK]
         numbers = {name: number for number, name in enumerate([*names, *net.variates])}
         transitions, count = net.transitions, len(net.transitions)
         formulas = [(transition.timing, transition.location) for transition in transitions]
@@ -118,7 +119,8 @@ class NetSimulator:
         rows, self._buffered, self._sizes = [], list[Variate](), [_STANDARD_SIZE] * 2
         for name, variate in net.variates.items():
             # A variate that depends on the marking has small buffers for several markings.
-            buffers, size = (32, 128) if variate.parameters else (1, 1020)
+            names_read = (name for formula in variate.parameters.values() for name in formula.names)
+            buffers, size = (1, 1020) if net.inputs.keys() >= set(names_read) else (32, 128)
             parameters = range(len(formulas), len(formulas) + len(variate.parameters))
             rows.append([numbers[name], len(self._sizes), buffers, *parameters, -1, -1, -1][:6])
             formulas += [(formula, "a delay") for formula in variate.parameters.values()]
@@ -134,7 +136,7 @@ class NetSimulator:
             "impulses": np.array([*impulses, [0, -1]], np.int32),
             "variates": np.array([*rows, [-1] * 6], np.int32),
             "delay_variates": np.array([*drawn, 0], np.int32),
-            "initial": np.array([*net.places.values(), *totals, 0], float),
+            "initial": np.array([*net.places.values(), *totals, *[0] * len(net.inputs), 0], float),
             "bounds": _RATE_BOUNDS,
         }
         # The formulas' numbers are replaced by the addresses of their code.
@@ -143,9 +145,18 @@ class NetSimulator:
             tables[name][:, columns] = addresses[tables[name][:, columns]]
         shortcuts, tables["changes"] = _shortcuts(self._program, tables["watchers"][:, 1])
         tables["watchers"] = np.hstack([tables["watchers"], shortcuts])
+        self._inputs: dict[str, float] = {}
         self.place_columns = np.arange(len(net.places))
         self.transition_columns = len(names) + np.arange(count)
         self.reward_columns = len(names) + count + np.arange(len(net.rewards))
+
+    def with_inputs(self, drawn: Mapping[str, float]) -> "NetSimulator":
+        """The simulator for one draw of the inputs that the formulas name. Nothing is compiled."""
+        other, initial = copy.copy(self), self._tables["initial"].copy()
+        other._inputs = {key: one.value(drawn[one.name]) for key, one in self.net.inputs.items()}
+        initial[-1 - len(other._inputs) : -1] = list(other._inputs.values())
+        other._tables = self._tables | {"initial": initial}
+        return other
 
     def _working_tables(self) -> dict[str, Any]:
         """The arrays for one batch. The kernel writes to them, so threads cannot share them."""
@@ -219,7 +230,7 @@ class NetSimulator:
     def _fault(self, runs: object, watcher: int, errors: list[RtkError]) -> RtkError:
         net = self.net
         run_kernel(events_kernel.read_marking, runs, values := np.zeros(len(net.places)))
-        marking = dict(zip(net.places, values.tolist(), strict=True))
+        marking = dict(zip(net.places, values.tolist(), strict=True)) | self._inputs
         if watcher >= len(net.transitions):
             return net.undefined_reward(net.rewards[watcher - len(net.transitions)].name, marking)
         return net.diagnose(net.transitions[watcher], marking, errors[-1] if errors else None)

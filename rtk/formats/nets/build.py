@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
@@ -41,12 +41,39 @@ def _at(location: str) -> Iterator[None]:
         raise type(error)(f"{location}: {error}") from None
 
 
-def build_net(spec: NetSpec, given: Mapping[str, float | bool], unit: str) -> Net:
-    """Flatten a net. `given` replaces the values of constants, and `unit` is the unit of time."""
+def build_net(
+    spec: NetSpec,
+    given: Mapping[str, float | bool],
+    unit: str,
+    probabilities: Mapping[str, float] | None = None,
+) -> Net:
+    """Flatten a net. `given` replaces the values of constants, and `unit` is the unit of time.
+
+    The uncertain parameters of delays are at their quantiles of these `probabilities`, or else at
+    their best estimates.
+    """
     for name in given.keys() - (known := spec.all_constants()).keys():
         problem = f"there is no constant {quoted(name)}.{suggestion(name, known)}"
         raise OptionError(f"{option_name('constants')}: {problem}")
-    return _NetBuilder(Scope(spec, NetContext(unit, given))).build()
+    return _NetBuilder(Scope(spec, NetContext(unit, given, probabilities or {}))).build()
+
+
+def build_template(
+    spec: NetSpec, given: Mapping[str, float | bool], unit: str, symbolic: Collection[str]
+) -> Net | None:
+    """Flatten a sound net, and leave the `symbolic` inputs in its formulas as variables.
+
+    Returns None if they decide its structure, such as its tokens, copies, arcs or guards.
+    """
+    try:
+        net = _NetBuilder(Scope(spec, NetContext(unit, given, symbolic=symbolic))).build()
+    except RtkError:  # a plain number was needed
+        return None
+    for transition in net.transitions:
+        updates = (formula for case in transition.cases for formula in case.updates.values())
+        if any(net.inputs.keys() & formula.names for formula in (transition.guard, *updates)):
+            return None
+    return net
 
 
 def _tokens(place: str) -> Expression:
@@ -94,7 +121,8 @@ class _NetBuilder:
         used = {name for transition in transitions for name in transition.timing.names}
         variates = {name: value for name, value in top.context.variates.items() if name in used}
         structure = self._places, transitions, self._labels, top.context.totals, variates
-        return Net(*structure, self._symmetries, rewards, goals)
+        uncertain = top.context.inputs, list(top.context.uncertain_parameters)
+        return Net(*structure, self._symmetries, rewards, goals, *uncertain)
 
     def _instantiate(self, scope: Scope) -> bool:
         """Create a scope's places and the copies of its subnets. Returns whether it has a delay."""
@@ -128,9 +156,11 @@ class _NetBuilder:
             has_delays |= copies_have_delays
         return has_delays
 
-    def _parse(self, scope: Scope, written: Written, usage: Usage) -> tuple[Expression, bool]:
+    def _parse(
+        self, scope: Scope, written: Written, usage: Usage, owner: str = ""
+    ) -> tuple[Expression, bool]:
         """A formula, and whether it is a condition. A trial evaluation finds type errors too."""
-        formula, key = scope.formula(written, usage), (id(scope.spec), f"{written}")
+        formula, key = scope.formula(written, usage, owner), (id(scope.spec), f"{written}")
         if key not in self._is_condition:
             value = formula.evaluate(defaultdict(float, {DEADLOCK: False}))
             self._is_condition[key] = np.result_type(value).kind == "b"
@@ -187,7 +217,9 @@ class _NetBuilder:
             raise RtkError(f"in its {spec.kind}, M is unclear: write min, mo or e6")
         if is_delay and split_rate(str(spec.timing)) and "/" not in str(spec.timing):
             raise RtkError(f"its delay, {quoted(spec.timing)}, is a rate: make it the rate")
-        timing = self._number(scope, spec.timing, Usage.DELAY if is_delay else Usage.PLAIN)
+        path = [outer.spec.name for outer in scope.outward()][-2::-1]
+        usage = Usage.DELAY if is_delay else Usage.PLAIN
+        timing, _ = self._parse(scope, spec.timing, usage, ".".join([*path, spec.name]))
         if spec.kind == "rate" and scope.is_time(spec.timing):
             raise RtkError(f'its rate is a time: write "1 / {spec.timing}", or make it a delay')
         if not timing.names and not 0 <= (value := float(timing.evaluate({}))) < math.inf:

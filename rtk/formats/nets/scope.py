@@ -1,19 +1,22 @@
 """The names that are visible in one copy of a subnet, and the parser that resolves them."""
 
 import dataclasses
+import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
-from rtk.core.distributions.base import Distribution
+import numpy as np
+
+from rtk.core.distributions.base import Distribution, require_within
 from rtk.core.distributions.discrete import Fixed, Mixture
 from rtk.core.distributions.text import FAMILIES
 from rtk.core.errors import OptionError, RtkError, quoted, suggestion
 from rtk.core.expressions.expression import Apply, Expression, Step
 from rtk.core.expressions.parse import NAME_PATTERN, Parser
 from rtk.core.option_names import option_name
-from rtk.core.petri.net import DEADLOCK, Variate, sum_steps
+from rtk.core.petri.net import DEADLOCK, Input, Variate, missing_in_some_draws, sum_steps
 from rtk.core.quantities import NUMBER_PATTERN, UNIT_WORDS, parse_duration
 from rtk.formats.nets.spec import NetSpec, Written
 
@@ -30,9 +33,32 @@ class NetContext:
 
     unit: str
     given: Mapping[str, float | bool]  # the constants that the user has set
+    # The probability at whose quantile each uncertain parameter of a delay is taken. Without them,
+    # the parameters are at their best estimates.
+    probabilities: Mapping[str, float] = field(default_factory=dict)
+    symbolic: Collection[str] = ()  # the uncertain inputs that stay in the formulas as variables
+    inputs: dict[str, Input] = field(default_factory=dict)
+    uncertain_parameters: dict[str, None] = field(default_factory=dict)
     totals: dict[str, list[str]] = field(default_factory=dict)
     variates: dict[str, Variate] = field(default_factory=dict)
     evaluating: list[str] = field(default_factory=list)  # constants, to detect a cycle
+
+    def variable_for(self, uncertain: Input) -> str:
+        """The name that stands in the formulas for a symbolic input."""
+        self.inputs[key := f"\0{uncertain}"] = uncertain
+        return key
+
+    def parameter(self, uncertain: Input) -> Step:
+        """What stands in a delay's formula for one of its uncertain parameters."""
+        self.uncertain_parameters[name := uncertain.name] = None
+        if name in self.symbolic:
+            return self.variable_for(uncertain)
+        if name in self.probabilities:
+            return uncertain.value(self.probabilities[name])
+        if self.probabilities:
+            raise missing_in_some_draws(name)
+        assert uncertain.distribution is not None
+        return float(uncertain.distribution.best_estimate())
 
 
 @dataclass(eq=False)
@@ -46,7 +72,7 @@ class Scope:
     label: str = ""  # the prefix under which they are reported
     number: int = 0  # which copy it is, counted from 1
     children: dict[str, list["Scope"]] = field(default_factory=dict)
-    _constants: dict[str, float | bool] = field(default_factory=dict)
+    _constants: dict[str, tuple[Step, ...]] = field(default_factory=dict)
 
     def outward(self) -> Iterator["Scope"]:
         """This scope, and then each enclosing one."""
@@ -55,18 +81,21 @@ class Scope:
             yield scope
             scope = scope.parent
 
-    def formula(self, written: Written, usage: Usage = Usage.PLAIN) -> Expression:
-        """Parse a formula, and resolve its names in this scope."""
+    def formula(self, written: Written, usage: Usage = Usage.PLAIN, owner: str = "") -> Expression:
+        """Parse a formula, and resolve its names in this scope. `owner` is a delay's transition."""
         if not isinstance(written, str):
             return Expression.constant(written if isinstance(written, bool) else float(written))
-        return _FormulaParser(written, self, usage).parse_formula()
+        return _FormulaParser(written, self, usage, owner).parse_formula()
+
+    def _fixed_formula(self, written: Written, variables: Collection[str] = ()) -> Expression:
+        formula = self.formula(written)
+        if any(name not in variables for name in formula.names):
+            raise RtkError(f"{quoted(written)} must not depend on the marking")
+        return formula
 
     def constant(self, written: Written) -> float | bool:
         """The value of a formula that must not depend on the marking."""
-        formula = self.formula(written)
-        if formula.names:
-            raise RtkError(f"{quoted(written)} must not depend on the marking")
-        return formula.steps[0]  # type: ignore[return-value]
+        return self._fixed_formula(written).steps[0]  # type: ignore[return-value]
 
     def count(self, written: Written, limit: int) -> int:
         """The value of a formula that must be a whole number from 0 to `limit`."""
@@ -74,10 +103,12 @@ class Scope:
             raise RtkError(f"{quoted(written)} must be a whole number from 0 to {limit:,}")
         return int(value)
 
-    def value_of(self, name: str) -> float | bool:
-        """The value of a constant that this scope defines."""
+    def steps_of(self, name: str) -> tuple[Step, ...]:
+        """The value of a constant that this scope defines, or its formula in symbolic inputs."""
+        if name in self.context.symbolic:
+            return (self.context.variable_for(Input(name)),)
         if name in self.context.given:
-            return self.context.given[name]
+            return (self.context.given[name],)
         if name not in self._constants:
             if (written := self.spec.constants[name]) is None:
                 option = option_name("constants", f"{name}=VALUE")
@@ -86,7 +117,7 @@ class Scope:
             if self.prefix + name in evaluating or len(evaluating) > _MAX_DEPTH:
                 raise RtkError(f"the constant {quoted(name)} is defined in terms of itself")
             evaluating.append(self.prefix + name)
-            self._constants[name] = self.constant(written)
+            self._constants[name] = self._fixed_formula(written, self.context.inputs).steps
             evaluating.pop()
         return self._constants[name]
 
@@ -123,9 +154,10 @@ class Scope:
 class _FormulaParser(Parser):
     """Adds a net's syntax to that of expressions: subnets, sums over copies and distributions."""
 
-    def __init__(self, text: str, scope: Scope, usage: Usage) -> None:
+    def __init__(self, text: str, scope: Scope, usage: Usage, owner: str) -> None:
         super().__init__(text, unit=scope.context.unit)
         self._scope, self._usage, self._variate_keys = scope, usage, list[str]()
+        self._owner, self._parameter_names = owner, dict[tuple[int, str, int], str]()
 
     def parse_formula(self) -> Expression:
         self.expression(0)
@@ -174,7 +206,7 @@ class _FormulaParser(Parser):
             if name == scope.spec.index:
                 return [float(scope.number)]
             if name in scope.spec.constants:
-                return [scope.value_of(name)]
+                return list(scope.steps_of(name))
         if name == "deadlock" and self._usage is Usage.MEASURE:
             return [DEADLOCK]
         if is_divisor and name in UNIT_WORDS:
@@ -275,7 +307,7 @@ class _FormulaParser(Parser):
         return self.token in names and not is_place
 
     def _variate(self) -> None:
-        name, arguments = self.take(), list(self._arguments())
+        position, name, arguments = self._index, self.take(), list(self._arguments())
         if name == Mixture.name:
             variate = Variate(self._mixture([value for _, value in arguments]), {})
         else:
@@ -286,6 +318,10 @@ class _FormulaParser(Parser):
             needed = {item.name for item in fields if item.default is dataclasses.MISSING}
             if len(parameters) < len(arguments) or not needed <= parameters.keys() <= set(names):
                 self.refuse(f"write {name}({', '.join(names)})")
+            parameters = {
+                key: self._with_uncertain_parts(position, key, value, key in family.positive)
+                for key, value in parameters.items()
+            }
             variate = Variate(family, parameters)
             if not any(value.names for value in parameters.values()):
                 values = [float(value.evaluate({})) for value in parameters.values()]
@@ -298,6 +334,30 @@ class _FormulaParser(Parser):
         self._scope.context.variates[key] = variate
         self.steps.append(key)
 
+    def _with_uncertain_parts(
+        self, position: int, parameter: str, formula: Expression, is_positive: bool
+    ) -> Expression:
+        """Make an uncertain input of each distribution in a parameter of the one at `position`.
+
+        An input belongs to the place where it is written, so all copies of a subnet share it.
+        """
+        context, names = self._scope.context, self._parameter_names
+        steps: dict[str, Step] = {}
+        for number, key in enumerate(filter(context.variates.__contains__, formula.names)):
+            if context.variates[key].parameters:
+                self.refuse("the distribution of a parameter must not depend on the marking")
+            distribution, excluded = context.variates[key].distribution([]), 0.0
+            if is_positive and len(formula.steps) == 1:
+                require_within(
+                    distribution, math.inf, f"the positive numbers, where a {parameter} lies"
+                )
+                excluded = float(distribution.cdf_and_sf(np.zeros(1))[0][0])
+            if (written_at := (position, parameter, number)) not in names:
+                earlier = sum(other == parameter for _, other, _ in names)
+                names[written_at] = f"{self._owner}.{parameter}{earlier + 1 if earlier else ''}"
+            steps[key] = context.parameter(Input(names[written_at], distribution, excluded))
+        return formula.substituted(lambda name: [steps.get(name, name)])
+
     def _mixture(self, arguments: list[Expression]) -> Distribution:
         def part(argument: Expression) -> Distribution:
             if not argument.names:
@@ -309,5 +369,7 @@ class _FormulaParser(Parser):
 
         if len(arguments) % 2:
             self.refuse("a mixture takes a weight before each part")
-        weights = tuple(part(weight).expectation() for weight in arguments[::2])
+        if any(weight.names and part(weight) for weight in arguments[::2]):
+            self.refuse("for an uncertain weight, write P and 1 - P, where P is a constant")
+        weights = tuple(float(weight.evaluate({})) for weight in arguments[::2])
         return Mixture(weights, tuple(map(part, arguments[1::2])))

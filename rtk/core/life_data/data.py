@@ -80,6 +80,11 @@ class Observations:
         return not len(self.ranges.units) and not len(self.entry.time)
 
     @property
+    def all_truncated(self) -> bool:
+        """Whether no unit was observed from new."""
+        return bool(self.entry.units.sum() >= self.units * (1 - 1e-12))
+
+    @property
     def complete(self) -> bool:
         """Whether there is no censoring or truncation of any kind."""
         return self.right_censored_only and not len(self.right.time)

@@ -27,7 +27,7 @@ from rtk.core.life_data.intervals import (
 )
 from rtk.core.life_data.likelihood_region import region_of
 from rtk.core.life_data.newton import FittedModel, NoFitError
-from rtk.core.life_data.posterior import Posterior, find_posterior
+from rtk.core.life_data.posterior import FLAT, Posterior, find_posterior
 from rtk.core.life_data.quadrature import MIN_TAIL, SCORES
 from rtk.core.life_data.standardised import STANDARDISED
 
@@ -61,8 +61,7 @@ def _posterior(
     cause = f"{best.name}: the data say too little for a flat prior to give a proper posterior"
     if posterior is None:
         notify(f"{cause}, so {fallback}")
-    elif posterior.prior_power > 1:
-        prior = f"1/sigma^{posterior.prior_power}"
+    elif (prior := posterior.prior) != FLAT:
         notify(f"{cause}. The limits depend on the prior {prior}, which was used instead.")
     return posterior
 

@@ -27,7 +27,6 @@ from rtk.core.life_data.standard_forms import SEV, StandardForm, log_complement
 from rtk.core.tables.results import Measure, confidence, tail_probabilities
 
 _NO_LIMITS = (math.nan, math.nan)
-_PRIORS = {1: "", 2: " (prior 1/sigma^2)", 3: " (prior 1/sigma^3)"}
 
 
 @dataclass(frozen=True)
@@ -250,7 +249,8 @@ class PosteriorIntervals(_LikelihoodIntervals):
 
     @property
     def description(self) -> str:
-        return f"posterior interval{_PRIORS[self.posterior.prior_power]}"
+        prior = self.posterior.prior
+        return "posterior interval" + f" (prior {prior})" * (prior != posteriors.FLAT)
 
     @property
     def max_band_times(self) -> float:

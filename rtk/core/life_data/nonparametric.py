@@ -66,8 +66,7 @@ def estimate_hazard(data: Observations, *, with_variance: bool = False) -> Hazar
 
     The variances are meaningful only if `with_variance` is true.
     """
-    all_enter = data.entry.units.sum() >= data.units * (1 - 1e-12)
-    start = float(data.entry.time[0]) if all_enter else -math.inf
+    start = float(data.entry.time[0]) if data.all_truncated else -math.inf
     if len(data.ranges.units):
         return _Turnbull(data).steps(start, with_variance)
     time, failing = data.exact

@@ -25,11 +25,33 @@ from rtk.core.life_data.standardised import STANDARDISED, Standardised
 Quantity: TypeAlias = Callable[[Floats, Floats], Floats]
 _Term: TypeAlias = Callable[[Floats, Floats, Floats], Floats]
 
-# The prior density of (mu, sigma) is 1 / sigma to the first of these powers that gives a posterior.
-# The second is Jeffreys' joint prior, and the third is flat in (mu / sigma, 1 / sigma).
-PRIOR_POWERS = (1, 2, 3)
 _NARROW = 1e-6
 _ROWS_AT_ONCE = 64
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A prior density of (mu, sigma), which is 1 / sigma to a `power`.
+
+    A power of 2 is Jeffreys' joint prior, and 3 is flat in (mu / sigma, 1 / sigma). With
+    `has_survivor`, it is multiplied by the probability of surviving to the earliest entry.
+    """
+
+    power: int = 1
+    has_survivor: bool = False
+
+    def __str__(self) -> str:
+        return f"{'S(entry)' if self.has_survivor else 1}/sigma" + f"^{self.power}" * (self.power > 1)
+
+
+FLAT = Prior()
+
+
+def _priors(data: Observations) -> list[Prior]:
+    """The flat prior, and then those to try in turn if it leaves the posterior improper."""
+    # If every unit is truncated, the data may allow that nearly all others failed unseen.
+    stronger = (Prior(power, data.all_truncated) for power in (1, 2, 3))
+    return list(dict.fromkeys([FLAT, *stronger]))
 
 
 def _condensed(y: Floats, units: Floats, groups: int) -> tuple[Floats, Floats]:
@@ -67,7 +89,7 @@ class _Likelihood:
     def family(self) -> Standardised:
         return STANDARDISED[self.coordinates.best.name]
 
-    def _offsets(self, time: Floats) -> Floats:
+    def offsets(self, time: Floats) -> Floats:
         return self.coordinates.family.axis(time) - self.coordinates.origin[0]
 
     @cached_property
@@ -85,7 +107,7 @@ class _Likelihood:
         terms: list[tuple[_Term, Floats, Floats]] = []
         for function, (time, units), sign in kinds:
             if len(time):
-                y, weights = _condensed(self._offsets(time), units, groups)
+                y, weights = _condensed(self.offsets(time), units, groups)
                 terms.append((function, y, sign * weights))
         return terms
 
@@ -93,7 +115,7 @@ class _Likelihood:
     def _ranges(self) -> tuple[Floats, Floats, Floats]:
         is_bounded = self.data.ranges.lower > -math.inf
         lower, upper, units = (cells[is_bounded] for cells in self.data.ranges)
-        return self._offsets(lower), self._offsets(upper), units
+        return self.offsets(lower), self.offsets(upper), units
 
     def _log_ranges(self, lower: Floats, upper: Floats, mu: Floats, sigma: Floats) -> Floats:
         family = self.family
@@ -132,15 +154,12 @@ def _sigma_and_z(
 
 @dataclass(frozen=True)
 class Posterior:
-    """The quantiles of the `first` coordinate at normal scores, and a row of `second` for each.
-
-    The prior density of (mu, sigma) was 1 / sigma to the power `prior_power`.
-    """
+    """Quantiles of the `first` coordinate at normal scores, and a row of `second` for each."""
 
     coordinates: LocationScaleCoordinates
     first: Floats
     second: Floats
-    prior_power: int
+    prior: Prior
 
     @property
     def family(self) -> Standardised:
@@ -190,15 +209,19 @@ def find_posterior(
     if is_pareto:
         start[1], spread[1] = max(start[1], -math.log(data.units)), 0.7
 
-    def log_density(power: int, first: Floats, second: Floats) -> Floats:
+    def log_density(prior: Prior, first: Floats, second: Floats) -> Floats:
         sigma, z = _sigma_and_z(coordinates, first, second)
         log_jacobian = 2 * np.log(sigma) + (second if is_pareto else 0.0)
-        return likelihood(sigma, z) + (log_jacobian - power * np.log(sigma))
+        log_prior = -prior.power * np.log(sigma)
+        if prior.has_survivor:
+            mu, entry = coordinates.origin[0] - sigma * z, likelihood.offsets(data.entry.time[:1])
+            log_prior = log_prior + likelihood.family.log_sf(entry / sigma + z, mu, sigma)
+        return np.asarray(likelihood(sigma, z) + (log_jacobian + log_prior))
 
-    for power in PRIOR_POWERS:
+    for prior in _priors(data):
         try:
-            quantiles = rosenblatt_quantiles(partial(log_density, power), start, spread, scores)
+            quantiles = rosenblatt_quantiles(partial(log_density, prior), start, spread, scores)
         except ImproperError:
             continue
-        return Posterior(coordinates, *quantiles, power)
+        return Posterior(coordinates, *quantiles, prior)
     return None

@@ -26,7 +26,7 @@ _LINE_STRIDE = 8
 # accepted if it has fallen by `_MIN_DROP`, since only absurd parameters lie beyond.
 _DROP, _MIN_DROP = 18.0, 10.0
 _NODES, _MIN_CELLS, _MAX_REACH, _MAX_PASSES = 41, 21, 12.0, 12
-_ROW_STEP, _MIN_ROWS, _MAX_ROW_DISTANCE = 0.15, 14, 25.0
+_ROW_STEP, _MIN_ROWS, _MAX_ROW_DISTANCE = 0.15, 14, 22.0
 _PARTS = 6
 _HUGE = 1e300
 
@@ -135,19 +135,19 @@ def _tabulate(log_density: GridFunction, outer: _Axis, inner: _Axis) -> tuple[Fl
         rows = _tabulate_rows(log_density, outer.at(indices * _ROW_STEP), inner)
         return rows._replace(log_mass=rows.log_mass + np.log(np.cosh(indices * _ROW_STEP)))
 
-    reach = math.asinh(_MAX_ROW_DISTANCE / outer.width) / _ROW_STEP
+    reach = math.floor(math.asinh(_MAX_ROW_DISTANCE / outer.width) / _ROW_STEP)
     indices = np.arange(-14.0, 19.0)
     rows = rows_at(indices)
     while True:
         middle, log_masses = round(-indices[0]), rows.log_mass.tolist()
-        before = _extent(log_masses[middle::-1], -indices[0] > reach)
-        after = _extent(log_masses[middle:], indices[-1] > reach)
+        before = _extent(log_masses[middle::-1], -indices[0] >= reach)
+        after = _extent(log_masses[middle:], indices[-1] >= reach)
         if before is not None and after is not None:
             kept = slice(middle + 1 - before, middle + after)
             return indices[kept] * _ROW_STEP, _Rows(*(cells[kept] for cells in rows))
-        added = (
-            indices[0] - np.arange(6, 0, -1) if before is None else indices[-1] + np.arange(1, 7)
-        )
+        steps = np.arange(1, 9)
+        added = indices[0] - steps if before is None else indices[-1] + steps
+        added = added[np.abs(added) <= reach]
         order = np.argsort(indices := np.concatenate([indices, added]))
         pairs = zip(rows, rows_at(added), strict=True)
         indices, rows = indices[order], _Rows(*(np.concatenate(pair)[order] for pair in pairs))

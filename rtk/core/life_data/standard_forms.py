@@ -77,7 +77,8 @@ def _sev_log_sf(z: Floats) -> Derivatives:
 def _sev_log_cdf(z: Floats) -> Derivatives:
     hazard = np.exp(np.clip(z, -600.0, 6.5))
     slope = hazard / np.expm1(hazard)
-    return np.where(z < -600, z, log_complement(-hazard)), slope, slope * (1 - slope - hazard)
+    value = np.where(z > 6.5, 0.0, log_complement(-hazard))
+    return np.where(z < -600, z, value), slope, slope * (1 - slope - hazard)
 
 
 def _normal_log_pdf(z: Floats) -> Derivatives:

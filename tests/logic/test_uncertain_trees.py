@@ -168,3 +168,26 @@ def test_evidence_on_one_event_informs_another_with_the_same_parameter():
     mean_square = 0.3**2 + 0.4**2 / 12
     assert rtk.bayes_net(file(SQUARED), **options)["value"][1] == close(mean_square / 0.3, 0.01)
     assert rtk.bayes_net(file(SQUARED), point=True, **options)["value"][1] == close(0.3)
+
+
+def test_another_result_widens_the_interval_and_leaves_the_value(tmp_path):
+    columns = "measure,item,at,value,sd,lower,upper,interval,method"
+    row = "failure_frequency,,,0.01,0.003,0.005,0.02,95% credible,draws"
+    (path := tmp_path / "rate.csv").write_text(f"{columns}\n{row}\n")
+    tree = file("toplevel t; param x; t csp a b; a lambda=x; b lambda=x;")
+    given = f"x=@{path}:failure_frequency"
+    result = rtk.fault_tree(tree, constants=given, at=100, draws=4000, seed=1)
+    assert list(result["value"]) == close([stats.gamma.cdf(1, 2), 200])
+    assert limits(result) == close(stats.gamma.cdf([0.5, 2], 2), 0.1)
+    assert limits(result, "mttf") == close([100, 400], 0.1)
+
+
+def test_the_exact_mean_of_a_population_is_that_of_its_draws():
+    counts = "id,failures,uptime,repairs,downtime", "a,1,1000,1,1", "b,0,1001,0,0", "c,0,1001,0,0"
+    options = {"no_repair": True, "at": 1000, "seed": 1}
+    tree = "id,gate,inputs", "t,and,a b c"
+    exact = rtk.fault_tree(file(*tree), components=file(*counts), draws=99, **options)["value"][0]
+    sampled = rtk.fault_tree(file(*tree), components=file(*counts), method="sample", **options)
+    net = rtk.bayes_net(file(*tree), components=file(*counts), query="t", draws=99, **options)
+    assert exact == close(sampled["value"][0], 0.05)
+    assert exact == close(net["value"][1])

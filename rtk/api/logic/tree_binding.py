@@ -47,7 +47,7 @@ class TreeWithData:
             for name, event in events.items()
             if not isinstance(event.data, EventModel) and (event.data is not None or name in used)
         ]
-        known = {*events, *tree.causes, *tree.members}
+        known = {*events, *tree.gates, *tree.causes}
         unmatched = [row for row in rows if row.id not in known]
         components = _components(replace(tree, events=events), unbound, rows)
         parts = bind_parts(
@@ -65,13 +65,20 @@ class TreeWithData:
         return with_dependencies(with_common_causes(_at_best_estimates(tree) if point else tree))
 
 
+def _settled(tree: Tree) -> set[str]:
+    """Return the nodes that the user has set to true or false, which no table changes."""
+    place = option_name("constants")
+    return {name for name, gate in tree.gates.items() if gate.place == place}
+
+
 def _with_component_rows(tree: Tree, rows: "Sequence[Component]") -> Tree:
     """Apply rows that name a basic event, a common-cause group, or a gate to replace."""
     gates, events, unmatched = dict(tree.gates), dict(tree.events), []
+    settled = _settled(tree)
     # A group's row comes first, so that a member's own row wins.
     for row in sorted(rows, key=lambda row: row.id not in tree.causes):
-        if row.members and row.id in gates and gates[row.id].place == option_name("constants"):
-            continue  # The user has set the state of this common cause.
+        if row.id in settled:
+            continue
         if row.id in tree.causes:
             names, group = tree.causes[row.id].members, row.group or row.id
         elif row.id in events or row.id in gates:
@@ -100,7 +107,7 @@ def _undefined(tree: Tree, absent: list[str]) -> RtkError:
 
 def _with_members(tree: Tree, rows: Sequence[Component]) -> Tree:
     """Make each row that has `members` a common cause. A state that the user has set stays so."""
-    members, setter = dict(tree.members), option_name("constants")
+    members, settled = dict(tree.members), _settled(tree)
     if any(row.members for row in rows):
         names = [*tree.events, *(n for n, gate in tree.gates.items() if gate.kind not in LINKS)]
         numbers = {name: [number] for number, name in enumerate(names)}
@@ -111,7 +118,6 @@ def _with_members(tree: Tree, rows: Sequence[Component]) -> Tree:
                     "the component table cannot have members. Give that row another id."
                 )
             members[cause.row.id] = tuple(names[part] for part in cause.parts)
-    settled = {name for name, gate in tree.gates.items() if gate.place == setter}
     free = {cause: tuple(n for n in names if n not in settled) for cause, names in members.items()}
     return replace(tree, members=free)
 

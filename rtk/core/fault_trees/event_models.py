@@ -160,6 +160,8 @@ class UncertainNumber(InputModel):
         return self.distribution.is_estimate
 
     def value(self, draws: "ParameterDraws", times: Floats, *values: Value) -> Value:
+        if not draws.is_random:
+            return np.float64(self.distribution.best_estimate())
         return draws.sampler(self.name)(self.distribution)
 
     def at_best_estimate(self, *inputs: EventModel) -> EventModel:

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from rtk.core.arrays import Floats, object_array
+from rtk.core.arrays import Array, Floats, object_array
 from rtk.core.errors import notify
 from rtk.core.fault_trees.event_models import ParameterDraws
 from rtk.core.fault_trees.quantification import Quantification
@@ -18,9 +18,10 @@ from rtk.core.systems.rankings import criticality_spread, importance_table, with
 from rtk.core.tables.results import Measure, Result, measures, stack_results
 from rtk.core.uncertainty.attribution import USUAL_DRAWS, attribution_table
 from rtk.core.uncertainty.draws import InputDraws
-from rtk.core.uncertainty.propagation import affordable
+from rtk.core.uncertainty.nested_probabilities import simulated_attribution
+from rtk.core.uncertainty.propagation import affordable, chunk_size_for
 
-_MAX_RUNS_PER_DRAW = 1000
+_MAX_RUNS_PER_DRAW, _MAX_DYNAMIC_DRAWS = 1000, 4000
 
 
 @dataclass(frozen=True)
@@ -57,16 +58,11 @@ class Rankings(Quantification):
 
     def importance(self, limit: int | None) -> Result:
         """Tabulate the importance measures of the basic events at each time."""
-        tree, (sampling, runs) = self.tree, self._sizes(self.sampling)
+        tree = self.tree
         means, ids = tree.states(ParameterDraws(), self.times), {"id": object_array(tree.names)}
 
-        def draw_states(time: Floats, inputs: InputDraws) -> Floats:
-            return tree.states(ParameterDraws(tree.models, inputs, runs=runs), time)[:, :, 0]
-
         def table_at(index: int) -> Result:
-            model, spread = partial(draw_states, self.times[[index]]), None
-            if tree.has_uncertain_inputs:
-                spread = criticality_spread(tree.diagram, model, sampling, self.level)
+            spread = self._spread(self.times[[index]]) if tree.has_uncertain_inputs else None
             states = means[:, :, index, 0]
             return importance_table(
                 tree.diagram, states, ids, limit, diagnostic=True, spread=spread
@@ -74,26 +70,47 @@ class Rankings(Quantification):
 
         return with_spread_last(self._by_time(table_at))
 
+    def _spread(self, time: Floats) -> dict[str, Array] | None:
+        """Return the columns that describe the uncertainty of the criticality at one time."""
+        tree, (sampling, runs) = self.tree, self._sizes(self.sampling)
+        if self._is_dynamic:  # Its modules, and not its diagram, decide what a draw costs.
+            sampling = affordable(sampling, self.affordable_draws, 200, _MAX_DYNAMIC_DRAWS)
+            sampling = replace(sampling, has_default_size=False)
+        step = chunk_size_for(tree.footprint(1) + 1)
+
+        def draw_states(inputs: InputDraws) -> Floats:
+            counts = (min(step, inputs.count - done) for done in range(0, inputs.count, step))
+            batches = (InputDraws(inputs.random, count) for count in counts)
+            draws = (ParameterDraws(tree.models, batch, runs=runs) for batch in batches)
+            return np.concatenate([tree.states(drawn, time)[:, :, 0] for drawn in draws], axis=2)
+
+        return criticality_spread(tree.diagram, draw_states, sampling, self.level)
+
     def uncertainty(self, limit: int | None) -> Result:
         """Rank the uncertain inputs by their share of the probability's spread at each time."""
-        tree = self.tree
-        sampling, runs = self._sizes(
-            affordable(self.sampling, self.affordable_draws, 2000, USUAL_DRAWS)
-        )
-        is_static = not any(model.runs or model.chain_size for model in tree.models)
+        tree, size = self.tree, chunk_size_for(4 * self.tree.footprint(1) + 4)
+        usual = affordable(self.sampling, self.affordable_draws, 2000, USUAL_DRAWS)
+        if usual.precision:  # A precision is that of a measure, and not of a ranking.
+            usual = replace(usual, draws=USUAL_DRAWS, precision=None)
+        sampling, runs = self._sizes(usual)
 
         def probability(time: Floats, inputs: InputDraws) -> Floats:
-            only_at = float(time[0]) if is_static else None
+            only_at = None if self._is_dynamic else float(time[0])
             draws = ParameterDraws(tree.models, inputs, runs=runs, only_at=only_at)
-            return np.asarray(tree.top_states(draws, time)[1])
+            return tree.top_states(draws, time)[1:2]
 
         def table_at(index: int) -> Result:
-            model, footprint = partial(probability, self.times[[index]]), tree.footprint(1) + 1
-            return attribution_table(
-                model, "probability", sampling, footprint=footprint, limit=limit
-            )
+            model = partial(probability, self.times[[index]])
+            if not self.nested:
+                return attribution_table(model, "probability", sampling, size=size, limit=limit)
+            table = simulated_attribution(model, 0, "probability", sampling, size=size)
+            return replace(table, blocks=[[cells[:limit] for cells in b] for b in table.blocks])
 
         return self._by_time(table_at)
+
+    @property
+    def _is_dynamic(self) -> bool:
+        return any(model.runs or model.chain_size for model in self.tree.models)
 
     def _sizes(self, usual: Sampling) -> tuple[Sampling, int]:
         """Return the sampling of the inputs, and the runs of a nested module for each draw."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from rtk.api.shared import options
 from rtk.core.arrays import Array, object_array
-from rtk.core.errors import OptionError, notify
+from rtk.core.errors import OptionError
 from rtk.core.option_names import option_name
 from rtk.core.tables.results import AT_BEST_ESTIMATES, Block, Result, percent_of
 from rtk.registry.shared import Shared

@@ -189,7 +189,7 @@ def _class_models(
     units = [unit for _, unit in named]
     repairs, records = _repair_populations(named, classes)
     rates = [fit_rates([units[row] for row in rows]) for rows in classes]
-    populations = Populations(rates, repairs, len(set(records.values())))
+    populations = Populations(rates, repairs, len(records))
     models: dict[int, PartModel] = {}
     distinct: dict[PartModel, PartModel] = {}  # equal parts get one object, and so share its work
     for index, rows in enumerate(classes):

@@ -20,9 +20,9 @@ PRIOR_REPAIRS = 0.5
 # times: 1 for the gamma family, and for sigma the standard deviation of their logarithm.
 SHAPE_PRIOR_SD, USUAL_SIGMA = 0.5, math.pi / math.sqrt(6)
 SPREAD_PRIOR_SCALE = 0.75  # of the half-normal prior of the spread
-# The prior of sigma fades out beyond this. Otherwise, with few repairs, the posterior mean would
-# rest on values of exp(sigma^2 / 2) that no log has ever shown.
-SIGMA_TAPER = 2.5
+# The prior fades out where the class's mean repair time is this many times the longest average of
+# any part. Otherwise, with few repairs, a posterior mean would rest on repairs that take years.
+MAX_MEAN_RATIO = 50.0
 
 
 def population_shape(spread: Floats) -> Floats:
@@ -50,6 +50,12 @@ class _Repairs:
         self.has_logs = ~np.isnan(self.log_means)
         self.logged_count = self.counts[self.has_logs].sum()
         self.log_sum = (self.counts * self.log_means)[self.has_logs].sum()
+        longest = (self.totals / np.maximum(self.counts, 1.0)).max()
+        self._log_limit = math.log(MAX_MEAN_RATIO * longest)
+
+    def _log_taper(self, log_mean: Floats) -> Floats:
+        """Return the logarithm of the factor by which the prior fades at this mean repair time."""
+        return -np.exp(2 * np.minimum(log_mean - self._log_limit, 20.0))
 
 
 class GammaRepairs(_Repairs):
@@ -82,9 +88,9 @@ class GammaRepairs(_Repairs):
             log_density = log_density - PRIOR_REPAIRS * log_shape
             return without_location(log_density + log_gamma(events) - events * np.log(self.totals))
         log_density = log_density + _log_spread_prior(coordinate)
-        return self._counts.posterior(
-            population_shape(spread_at(coordinate)), shape, PRIOR_REPAIRS, log_density
-        )
+        between = population_shape(spread_at(coordinate))
+        mode, scale, density = self._counts.posterior(between, shape, PRIOR_REPAIRS, log_density)
+        return Slice(mode, scale, lambda x: density(x) + self._log_taper(-x))
 
 
 class LognormalRepairs(_Repairs):
@@ -115,11 +121,11 @@ class LognormalRepairs(_Repairs):
             - freedom * np.log(2 * math.pi * variance) / 2
             - self.log_scatter / variance / 2
             - ((log_sigma - math.log(USUAL_SIGMA)) / SHAPE_PRIOR_SD) ** 2 / 2
-            - (variance / SIGMA_TAPER**2) ** 2
         )
         if self.is_alone:
             tilt = PRIOR_REPAIRS * (PRIOR_REPAIRS * variance / self.counts / 2 - self.log_means)
-            return without_location(log_density + tilt)
+            taper = self._log_taper(self.log_means + variance / 2)
+            return without_location(log_density + tilt + taper)
         within, between = variance[..., None], spread_at(coordinate)[..., None] ** 2
         noise = log_variance_of_mean(within, self._bare[0])
         sums = self._normal_sums(self._logged, between + within / self._logged[0], 0.0)
@@ -128,11 +134,12 @@ class LognormalRepairs(_Repairs):
         linear -= PRIOR_REPAIRS
         mode = linear / precision
         peak = log_density + _log_spread_prior(coordinate) - (remainder - linear * mode) / 2
-        return Slice(
-            mode,
-            precision**-0.5,
-            lambda x: peak[..., None] - precision[..., None] * (x - mode[..., None]) ** 2 / 2,
-        )
+
+        def density(x: Floats) -> Floats:
+            normal = peak[..., None] - precision[..., None] * (x - mode[..., None]) ** 2 / 2
+            return normal + self._log_taper(x + (within + between) / 2)
+
+        return Slice(mode, precision**-0.5, density)
 
     @staticmethod
     def _normal_sums(groups: tuple[Floats, ...], variance: Floats, bias: Floats | float) -> Floats:

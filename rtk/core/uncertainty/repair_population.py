@@ -27,6 +27,7 @@ from rtk.core.uncertainty.repair_records import RepairRecord
 _LOG_SHAPE_BOUNDS = math.log(0.02), math.log(2500)
 _LOG_SIGMA_BOUNDS = math.log(0.02), math.log(6)
 _MAX_SPREAD = 5.0
+LOGNORMAL_PRIOR_ODDS = 2.0  # real repair times are more often near lognormal than near gamma
 _MAX_LOG_ODDS = 20.0  # if it is less probable by this much, the lognormal family is dropped
 
 
@@ -162,7 +163,7 @@ def fit_repairs(records: Sequence[RepairRecord]) -> RepairPopulation:
         return RepairPopulation(exponential, None, 1.0, unit, is_alone)
     gamma = tabulate_posterior(GammaRepairs(records, unit), _LOG_SHAPE_BOUNDS, spreads)
     lognormal = tabulate_posterior(LognormalRepairs(records, unit), _LOG_SIGMA_BOUNDS, spreads)
-    log_odds = lognormal.log_evidence - gamma.log_evidence
+    log_odds = math.log(LOGNORMAL_PRIOR_ODDS) + lognormal.log_evidence - gamma.log_evidence
     if log_odds < -_MAX_LOG_ODDS:
         return RepairPopulation(gamma, None, 1.0, unit, is_alone)
     probability = 1 / (1 + math.exp(min(log_odds, 700.0)))

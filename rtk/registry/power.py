@@ -2,6 +2,12 @@
 
 from rtk.registry.command import Choices, Command
 
+_INTERVALS = {
+    "credible": "the spread that the uncertain inputs cause",
+    "confidence": "only the sampling error of the mean over them",
+}
+_UNCERTAINTY = "the uncertain inputs, ranked by their share of the spread"
+
 
 class Capacity(Command, name="capacity", summary="Whether there are enough servers or generators"):
     """The choices and defaults of `rtk capacity`."""
@@ -9,6 +15,7 @@ class Capacity(Command, name="capacity", summary="Whether there are enough serve
     headers_ = (
         "* outage capacity probability cumulative | frequency",
         "* year lole_hours | lole_days eue lolf",
+        "id share narrowing of method",
     )
     columns_ = "capacity count load"
 
@@ -18,7 +25,9 @@ class Capacity(Command, name="capacity", summary="Whether there are enough serve
         measures="the loss-of-load indices",
         table="the capacity outage probability table",
         years="a row for each simulated year",
+        uncertainty=_UNCERTAINTY,
     )
+    interval = Choices(**_INTERVALS)
     years = 10_000
 
 
@@ -35,6 +44,7 @@ class Cascade(Command, name="cascade", summary="How far a fault spreads in a pow
         "bus demand probability lower upper demand_lost",
         "branch from to flow rating loading",
         "branch splits overloads worst_loading",
+        "id share narrowing of method",
     )
     columns_ = "priority"
 
@@ -49,7 +59,9 @@ class Cascade(Command, name="cascade", summary="How far a fault spreads in a pow
         flows="the DC power flow with the case's own dispatch",
         screen="every single branch outage (N-1 contingency) with that dispatch",
         shed="the least load that must be shed",
+        uncertainty=_UNCERTAINTY,
     )
+    interval = Choices(**_INTERVALS)
     stress = hidden_failure = protection_delay = control_failure = spread = 0
     start_loading, blackout = "100%", 0.5
     trip_time, control_delay = "1min", "5min"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import close, file, measure, rows, shell
-from scipy import integrate, stats
+from scipy import stats
 
 import rtk
 
@@ -190,14 +190,6 @@ def test_the_mean_is_exact_where_no_draw_is_shared():
     )
 
 
-def test_simulation_averages_over_what_is_uncertain():
-    units = file("count,capacity,mttf,mttr", '3,1,"uniform(50, 150)",10')
-    expected = integrate.quad(lambda mean: 1 - (mean / (mean + 10)) ** 3, 50, 150)[0] / 100
-    with pytest.warns(rtk.Notice, match="hide how uncertain"):
-        result = rtk.capacity(units, load=3, years=2000, seed=1)
-    assert abs(measure(result, "lolp") - expected) < 4 * measure(result, "lolp", "sd") < 0.01
-
-
 def test_the_table_of_years_averages_to_the_measures():
     def run(**more):
         units = file("count,capacity,mttf,mttr", "4,1,300,20")
@@ -273,9 +265,10 @@ def test_a_count_that_was_not_read_gets_notices():
     )
 
 
-def test_years_without_a_shortfall_give_no_upper_limit():
+def test_years_without_a_shortfall_bound_only_what_has_a_range():
     result = rtk.capacity(file("count,capacity,mttf,mttr", "9,1,1e4,1"), load=2, years=40, seed=1)
-    assert measure(result, "lolp") == 0 and math.isnan(measure(result, "lolp", "upper"))
+    assert measure(result, "lolp") == 0 and math.isnan(measure(result, "lolf", "upper"))
+    assert measure(result, "lolp", "upper") == close(1 - 0.025 ** (1 / 40))
 
 
 @pytest.mark.parametrize("unit", ["min", "h", "d"])

@@ -21,7 +21,6 @@ from rtk.core.power.fleet import HOURS_PER_YEAR, Fleet, LoadProfile
 from rtk.core.power.sizing import AdequacySolver, fewest_units, greatest_peak
 from rtk.core.quantities import conversion_factor, parse_duration
 from rtk.core.systems.binding import bind_parts
-from rtk.core.systems.components import Life, UncertainLife
 from rtk.core.systems.parts import Parts
 from rtk.core.tables.results import Measure, Result, measures
 from rtk.formats.records.capacity_units import parse_capacity
@@ -52,14 +51,17 @@ def tabulate(
     prior: ListOption | None = None,
     by: str | None = None,
     show: str = Capacity.show.default,
+    interval: str | None = None,
+    point: bool = False,
     level: Number = Shared.level,
     unit: str | None = None,
     **shared: Unpack[SamplingAndReadOptions],
 ) -> Result:
     """Find how often, for how long and by how much a fleet falls short of its load.
 
-    `units` is a component table with a `capacity` column, and optionally a `count`. `load` is a
-    number, or a table or list with a value for each step of time. The step is `load_step`, or that
+    `units` is a component table with a `capacity` column, and optionally a `count`. A row with
+    `members` is a common cause. `load` is a number,
+    or a table or list with a value for each step of time. The step is `load_step`, or that
     of the table's times, or else an hour. The result has the loss-of-load probability (LOLP),
     expectation (LOLE) and frequency (LOLF), and the expected unserved energy.
     They are exact, unless `crews`, `years` or `method` asks for a Monte Carlo simulation.
@@ -70,6 +72,12 @@ def tabulate(
     """
     view = Capacity.show.parse(show)
     simulates = _needs_simulation(method, view, years, crews, at)
+    is_credible = Capacity.interval.parse(interval or Capacity.interval.default) == "credible"
+    if not is_credible and not (simulates and view == "measures"):
+        option = option_name("interval", "confidence")
+        raise OptionError(f"{option} is for the indices of {option_name('method', 'simulate')}")
+    if point and view == "uncertainty":
+        raise OptionError(f"{option_name('show', view)} cannot be used with {option_name('point')}")
     unknown = solve and Capacity.solve.parse(solve)
     if (unknown is None) != (target is None):
         raise OptionError(f"{option_name('solve')} and {option_name('target')} need each other")
@@ -110,7 +118,7 @@ def tabulate(
         loads = dict.fromkeys(groups, demand)
     table.require_constants_used()
     ages = [math.nan] if at is None else options.parse_time_list(at, time_unit)
-    if view == "table" and len(ages) > 1:
+    if view != "measures" and len(ages) > 1:
         raise OptionError(f"{option_name('show', view)} takes only one time in {option_name('at')}")
     rate_prior, hour = (
         options.parse_prior_option(prior, time_unit),
@@ -120,8 +128,12 @@ def tabulate(
     streams = map(sampling.stream, itertools.count())
 
     def analyse(label: str) -> Result:
-        unit_types, components = unit_rows.select(groups[label])
-        fleet, stream = Fleet(unit_types, bind_parts(components, rate_prior)), next(streams)
+        unit_types, components, idle_causes = unit_rows.select(groups[label])
+        parts = bind_parts(components, rate_prior, unmatched=idle_causes)
+        if view == "uncertainty" and not parts.uncertain:
+            raise RtkError("no input is uncertain, so there is no uncertainty to attribute")
+        fleet = Fleet(unit_types, parts.at_best_estimates() if point else parts)
+        stream = next(streams)
         _check_ageing(fleet.parts, at is not None, simulates)
         if view == "table":
             return ExactAdequacy(fleet, ages[0], hour, stream, level).table()
@@ -134,16 +146,20 @@ def tabulate(
         if simulates:
             from rtk.core.power.chronology import ChronologicalSimulation
 
-            simulation = ChronologicalSimulation(fleet, crew_count, hour, stream, level)
+            simulation = ChronologicalSimulation(
+                fleet, crew_count, hour, stream, level, is_credible
+            )
             if view == "years":
                 return simulation.each_year(profile)
             solvers = [simulation]
+        if view == "uncertainty":
+            return solvers[0].attribution(profile)
         return measures(
             row for solver in solvers for row in _solve(solver, profile, unknown, max_hours, vary)
         )
 
     result = analyse_groups(by_column or load_by, [(label, label) for label in groups], analyse)
-    return result if view == "years" else result.in_unit(time_unit)
+    return result if view in ("years", "uncertainty") else result.in_unit(time_unit)
 
 
 def _needs_simulation(
@@ -217,7 +233,7 @@ def _check_scale(fleet: Fleet, load: LoadProfile) -> None:
 def _check_ageing(parts: Parts, has_age: bool, simulates: bool) -> None:
     """Units that are not repaired need an age, and an age affects no other units."""
     pairs, option = zip(parts.ids, parts.models, strict=True), option_name("at")
-    ageing = [name for name, model in pairs if isinstance(model, Life | UncertainLife)]
+    ageing = [name for name, model in pairs if model.is_time_dependent]
     if ageing and not has_age and not simulates:
         raise RtkError(f"no repair is given for {listed(ageing)}: add mttr, or give {option}")
     if has_age and not ageing:
@@ -235,7 +251,7 @@ def _solve(
         return solver.measures(load)
     if unknown == "count":
         count = fewest_units(solver, (row := _varied_row(fleet, vary)), load, target)
-        solution = Measure("count", fleet.rows[row].id * (len(fleet.rows) > 1), value=count)
+        solution = Measure("count", fleet.rows[row].id * (len(_unit_rows(fleet)) > 1), value=count)
         solver = replace(solver, fleet=fleet.with_count(row, count))
     else:
         solution = Measure("load", value=greatest_peak(solver, load, target))
@@ -248,13 +264,18 @@ def _solve(
     return [replace(solution, at=hours.at, method=method), *indices]
 
 
+def _unit_rows(fleet: Fleet) -> list[int]:
+    return [number for number, row in enumerate(fleet.rows) if not row.members]
+
+
 def _varied_row(fleet: Fleet, name: str | None) -> int:
-    ids, option = [row.id for row in fleet.rows], option_name("vary")
+    rows, option = _unit_rows(fleet), option_name("vary")
+    ids = [fleet.rows[row].id for row in rows]
     if name is None and len(ids) > 1:
         raise OptionError(f"use {option} to choose the row whose count is found: {listed(ids)}")
     if name is not None and name not in ids:
         raise OptionError(f"{option}: there is no unit {quoted(name)}.{suggestion(name, ids)}")
-    return 0 if name is None else ids.index(name)
+    return rows[0 if name is None else ids.index(name)]
 
 
 capacity = returning_frame("capacity", tabulate)

@@ -10,18 +10,19 @@ from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
 from rtk.core.distributions.base import Distribution
+from rtk.core.distributions.discrete import Fixed
 from rtk.core.errors import OptionError, RtkError, listed, notify
 from rtk.core.option_names import option_name
 from rtk.core.power.flow import SymbolicFactors, base_case_flow
 from rtk.core.power.grid import Grid
 from rtk.core.quantities import DEFAULT_UNIT, conversion_factor, parse_duration
-from rtk.core.rates import parse_rate
 from rtk.core.tables.results import Measure, Result, measures
 from rtk.formats.io.decoding import text_chunks
 from rtk.formats.io.source import File, open_source
 from rtk.formats.matpower import read_grid
 from rtk.formats.records.grid_tables import part_index, read_controllers, read_loads
-from rtk.formats.records.uncertain import parse_period
+from rtk.formats.records.rates import parse_uncertain_rate
+from rtk.formats.records.uncertain import parse_period, parse_share
 from rtk.formats.tables.read import TableInput
 from rtk.registry.power import Cascade
 from rtk.registry.shared import Shared
@@ -65,6 +66,8 @@ def tabulate(
     blackout: Number | None = None,
     show: str = Cascade.show.default,
     run: Number | None = None,
+    interval: str | None = None,
+    point: bool = False,
     level: Number = Shared.level,
     unit: str | None = None,
     **shared: Unpack[SamplingAndReadOptions],
@@ -73,13 +76,16 @@ def tabulate(
 
     `case` is a MATPOWER file. The disturbance is the parts in `outage`, a number of `random`
     branches, and the failures that occur until `at`. Each run follows hidden failures of
-    protection, overload trips, control and repair, with a DC power flow.
+    protection, overload trips, control and repair, with a DC power flow. If an input is uncertain,
+    the intervals are credible ones from a nested simulation.
 
     Three values of `show` need no simulation: "flows" solves the case, "screen" tries every single
     branch outage (N-1 contingency), and "shed" finds the least load that must be shed. The other
     arguments are the options of `rtk cascade`.
     """
     given = {name: value for name, value in locals().items() if value is not None}
+    if not point:
+        given.pop("point", None)
     given |= {key: value for key in ("seed", "precision") if (value := shared.get(key)) is not None}
     view, reading = Cascade.show.parse(show), options.parse_reading(shared, unit)
     _check_combination(view, given)
@@ -95,12 +101,10 @@ def tabulate(
     from rtk.core.power.blackouts import BlackoutSimulation
     from rtk.core.power.dispatch import ControlPolicy, Dispatcher
     from rtk.core.power.scenario import CascadeScenario
+    from rtk.core.uncertainty.draws import InputDraws
 
     def setting(name: str) -> Any:
         return given.get(name, getattr(Cascade, name, None))
-
-    def probability(name: str) -> float:
-        return options.parse_probability_option(name, given.get(name) or getattr(Cascade, name))
 
     def parse_time(name: str, parse: Callable[[str, str], Any] = parse_period) -> Any:
         """Parse an option in the unit of time. It is None if it is absent and has no default."""
@@ -128,6 +132,11 @@ def tabulate(
     if controllers is not None:
         hierarchy = read_controllers(controllers, reading, grid, time_unit)
     reading.finish()
+    numbers = {
+        name: options.parse_option(name, setting(name), parse_share)
+        for name in ("hidden_failure", "control_failure")
+    }
+    numbers["failure_rate"] = parse_time("failure_rate", parse_uncertain_rate) or Fixed(0.0)
     scenario = CascadeScenario(
         start=Dispatcher(SymbolicFactors(grid), policy).initial_point(max_loading),
         policy=policy,
@@ -136,28 +145,35 @@ def tabulate(
         outage=out,
         random_outages=options.parse_integer("random", random or 0, 0),
         horizon=parse_time("at", _parse_fixed_time),
-        failure_rate=parse_time("failure_rate", _parse_rate) if failure_rate else 0.0,
+        failure_rate=numbers["failure_rate"].best_estimate(),
         components=grid_components,
         stress=options.parse_non_negative("stress", stress or Cascade.stress),
-        hidden_failure=probability("hidden_failure"),
+        hidden_failure=numbers["hidden_failure"].best_estimate(),
         protection_delay=parse_time("protection_delay"),
         trip_delay=parse_time("trip_delay"),
         trip_time=parse_time("trip_time", _parse_fixed_time),
         control_delay=parse_time("control_delay"),
-        control_failure=probability("control_failure"),
+        control_failure=numbers["control_failure"].best_estimate(),
         hierarchy=hierarchy,
         has_repair=has_repair,
         **return_times,
+        uncertain_numbers={name: x for name, x in numbers.items() if not isinstance(x, Fixed)},
     )
+    if point:
+        scenario = scenario.in_draw(InputDraws())
+    if view == "uncertainty" and not scenario.is_uncertain:
+        raise RtkError("no input is uncertain, so there is no uncertainty to attribute")
     if scenario.random_outages > (count := len(scenario.candidates)):
         raise OptionError(f"{option_name('random')}: only {count:,} branches are in service")
     if not np.isfinite(grid.rating).any():
         notify(f"no branch of {source.name} has a rating, so none is ever overloaded")
     blackout_share = options.parse_probability_option("blackout", setting("blackout"))
-    make_table = getattr(BlackoutSimulation(scenario, blackout_share, sampling, level), view)
+    is_credible = Cascade.interval.parse(interval or Cascade.interval.default) == "credible"
+    simulation = BlackoutSimulation(scenario, blackout_share, sampling, level, is_credible)
+    make_table = getattr(simulation, view)
     run_number = [options.parse_integer("run", setting("run"))] if view in ("log", "curve") else []
     result: Result = make_table(*run_number)
-    return result if view in ("branches", "buses") else result.in_unit(time_unit)
+    return result if view in ("branches", "buses", "uncertainty") else result.in_unit(time_unit)
 
 
 def _check_combination(view: str, given: Mapping[str, Any]) -> None:
@@ -174,6 +190,10 @@ def _check_combination(view: str, given: Mapping[str, Any]) -> None:
         raise OptionError(f"{run} is for the log or the curve of one run, and not for {show}")
     if "run" in given and not options.has_seed(given.get("seed")):
         raise OptionError(f"{run} needs the {option_name('seed')} of the runs that it picks from")
+    if "interval" in given and view not in ("risk", "branches", "buses"):
+        raise OptionError(f"{option_name('interval')} has no effect, since {show} has no intervals")
+    if "point" in given and view == "uncertainty":
+        raise OptionError(f"{show} cannot be used with {option_name('point')}")
     if "precision" in given and view != "risk":
         raise OptionError(f"{show} takes {option_name('draws')}, not {option_name('precision')}")
 
@@ -200,12 +220,6 @@ def _parse_return_time(text: str, unit: str) -> Distribution:
     if (time := parse_period(text, unit)).expectation() == np.inf:
         raise RtkError("the time needs a finite mean")
     return time
-
-
-def _parse_rate(text: str, unit: str) -> float:
-    if (rate := parse_rate(text, unit)) < 0:
-        raise RtkError("a rate cannot be negative")
-    return rate
 
 
 def _static_table(view: str, grid: Grid, out: list[int]) -> Result:

@@ -6,7 +6,8 @@ the loss-of-load probability (LOLP), expectation (LOLE) and frequency (LOLF), an
 unserved energy (EUE or EENS).
 
 UNITS is a component table with a capacity column, and optionally a count. Rows of id, capacity and
-probability that share an id are the states of one multi-state unit.
+probability that share an id are the states of one multi-state unit. A row with members is a common
+cause: it has no capacity, and while it is down so are the units that it lists.
 
 A table of loads may have any regular step, given by timestamps or by Year, Month, Day and Period
 columns. Units such as MW and GW are converted. --by splits the load too, if it has that column.
@@ -51,6 +52,8 @@ SECTIONS: shared.Sections = {
         shared.PRECISION,
         shared.SEED,
         *shared.WORKERS,
+        choice(Capacity.interval, "What a simulation's intervals show if inputs are uncertain."),
+        shared.POINT,
         *shared.INTERVALS,
     ],
     "Input": shared.READING,

@@ -4,7 +4,9 @@
 How far a fault spreads in a transmission grid when protection misoperates and control is slow
 or down. CASE is a MATPOWER file, and the power flow is DC.
 
-Any TIME may be a distribution, except those of --at and --trip-time.
+Any TIME may be a distribution, except those of --at and --trip-time. A distribution in
+--failure-rate, --hidden-failure or --control-failure says how uncertain that number is. A row of
+--components with members is a common cause, which takes them out together.
 """
 
 import click
@@ -61,6 +63,8 @@ SECTIONS: shared.Sections = {
         shared.PRECISION,
         shared.SEED,
         *shared.WORKERS,
+        choice(Cascade.interval, "What the intervals show if inputs are uncertain."),
+        shared.POINT,
         *shared.INTERVALS,
         option("--unit", "U", "The unit of bare and of printed times.", default="h"),
     ],

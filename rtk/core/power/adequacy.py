@@ -5,20 +5,28 @@ The indices are the loss-of-load probability (LOLP) and its complement, the loss
 frequency (LOLF) and the mean duration of a shortfall.
 """
 
-import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+import functools
+import operator
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
 
-from rtk.core.arrays import Floats, Integers, safe_ratio
-from rtk.core.montecarlo.sampling import Sampling, run_chunks
+from rtk.core.arrays import Floats, safe_ratio
+from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.power.fleet import Fleet, LoadProfile
 from rtk.core.power.outage_table import OutageTable, outage_table
-from rtk.core.tables.results import Measure, Result, credible, records
+from rtk.core.tables.results import Measure, Result, records
+from rtk.core.uncertainty.attribution import USUAL_DRAWS, attribution_table
 from rtk.core.uncertainty.draws import InputDraws
-from rtk.core.uncertainty.propagation import chunk_size_for, propagate, warn_if_heavy_tailed
+from rtk.core.uncertainty.propagation import (
+    affordable,
+    chunk_size_for,
+    drawn_chunks,
+    propagate,
+    warn_if_heavy_tailed,
+)
 
 INDICES = ("lolp", "availability", "lole_hours", "lole_days", "eue", "lolf", "mean_duration")
 # The default number of draws keeps levels times units times draws near this budget.
@@ -62,20 +70,22 @@ class ExactAdequacy:
         return 8 * max(len(self._table_at_means.levels), sum(row.count for row in self.fleet.rows))
 
     @property
-    def _budgeted_sampling(self) -> Sampling:
-        """The sampling, with fewer draws for a long table unless the user chose their number."""
-        if not self.sampling.has_default_size:
-            return self.sampling
-        work = len(self._table_at_means.levels) * sum(min(row.count, 30) for row in self.fleet.rows)
-        draws = max(int(float(f"{_WORK_BUDGET / max(work, 1):.0e}")), _MIN_DRAWS)
-        return replace(self.sampling, draws=min(self.sampling.draws, draws))
+    def _affordable_draws(self) -> float:
+        """The draws that the budget of work allows, which are fewer for a long table."""
+        rows = self.fleet.independent_parts.all_rows()
+        units = sum(min(self.fleet.rows[row].count, 30) for row in rows)
+        return _WORK_BUDGET / max(len(self._table_at_means.levels) * units, 1)
 
-    def _sample_table(self, generator: "np.random.Generator", count: int) -> OutageTable:
-        states = self.fleet.parts.sample(InputDraws(generator, count), self.at, self._means)
-        table = outage_table(self.fleet, states)
-        shape, frequencies = (len(table.levels), count), table.frequencies
-        frequencies = None if frequencies is None else np.broadcast_to(frequencies, shape)
-        return OutageTable(table.levels, np.broadcast_to(table.probabilities, shape), frequencies)
+    @property
+    def _budgeted_sampling(self) -> Sampling:
+        return affordable(self.sampling, self._affordable_draws, _MIN_DRAWS)
+
+    def _sample_table(self, draws: InputDraws) -> OutageTable:
+        table = outage_table(self.fleet, self.fleet.parts.sample(draws, self.at, self._means))
+        return table.map(lambda cells: np.broadcast_to(cells, (len(cells), draws.count)))
+
+    def _sample_indices(self, load: LoadProfile, count: int, draws: InputDraws) -> Floats:
+        return self._indices(self._sample_table(draws), load)[:count]
 
     def _indices(self, table: OutageTable, load: LoadProfile) -> Floats:
         """A row for each of `INDICES`. The last two are left out if there are no frequencies."""
@@ -108,59 +118,67 @@ class ExactAdequacy:
 
     def measures(self, load: LoadProfile) -> list[Measure]:
         """The indices, with credible intervals if some input is uncertain."""
-        exact = self._indices(self._table_at_means, load)[:, 0].tolist()
+        is_exact = self._has_exact_mean
+        exact = self._indices(self._mean_table if is_exact else self._table_at_means, load)[:, 0]
         rows = [
             Measure(name, at=self.at, value=value, method="exact")
-            for name, value in zip(INDICES, exact, strict=False)
+            for name, value in zip(INDICES, exact.tolist(), strict=False)
         ]
         if not self.fleet.parts.uncertain:
             return rows
-
-        def task(generator: "np.random.Generator", count: int) -> Floats:
-            return self._indices(self._sample_table(generator, count), load)[: len(rows)]
-
-        sampling = self._budgeted_sampling
+        model, sampling = partial(self._sample_indices, load, len(rows)), self._budgeted_sampling
         spread = propagate(
-            lambda draws: task(draws.random, draws.count),
+            model,
             len(rows),
             sampling,
             self.level,
             footprint=self._footprint,
+            needs_value=not is_exact,
         )
-        method = sampling.describe(spread.draws)
-        if self._has_exact_mean:
-            spread.value[:], method = exact, f"exact mean; spread from {method}"
-        else:
+        if is_exact:
+            spread.value[:] = exact
+        elif spread.is_mean:
             warn_if_heavy_tailed("lolp", spread.value[:1], spread.sd[:1])
             if len(rows) == len(INDICES):  # The duration is a mean over shortfalls, not over draws.
                 spread.value[-1] = safe_ratio(spread.value[2] * self.hour, spread.value[-2])
-        return [
-            replace(row, **spread.cells(index), interval=credible(self.level), method=method)
-            for index, row in enumerate(rows)
-        ]
+        method = spread.describe(sampling, is_exact=is_exact)
+        return [spread.measure(index, row, self.level, method) for index, row in enumerate(rows)]
+
+    def attribution(self, load: LoadProfile) -> Result:
+        """The uncertain inputs, ranked by their share of the spread of `lolp`."""
+        sampling = affordable(self.sampling, self._affordable_draws, _MIN_DRAWS, USUAL_DRAWS)
+        model = partial(self._sample_indices, load, 1)
+        return attribution_table(model, "lolp", sampling, size=chunk_size_for(self._footprint))
 
     @cached_property
     def _mean_table(self) -> OutageTable:
-        """The outage table, averaged over the uncertain inputs."""
-        if self._has_exact_mean:
+        """The outage table, averaged over the uncertain inputs other than estimates."""
+        if not self._has_exact_mean:
+            return self._sampled_mean_table()
+        if len(weights := self.fleet.parts.node_weights) == 1:
             return self._table_at_means
+        states, size = self.fleet.parts.conditional_means(self.at), chunk_size_for(self._footprint)
+        nodes = (slice(first, first + size) for first in range(0, len(weights), size))
+        tables = (outage_table(self.fleet, states[..., n]).summed(weights[n]) for n in nodes)
+        return functools.reduce(operator.add, tables)
 
-        def task(generator: "np.random.Generator", count: int) -> tuple[Integers, Floats]:
-            table = self._sample_table(generator, count)
-            sums = np.full((2, len(table.levels)), math.nan)
-            sums[0] = table.probabilities.sum(axis=1)
-            if table.frequencies is not None:
-                sums[1] = table.frequencies.sum(axis=1)
-            return table.levels, sums
+    def _sum_of_draws(self, draws: InputDraws) -> Floats:
+        """Rows of the levels, and of the sums of their probabilities and of any frequencies."""
+        table = self._sample_table(draws)
+        columns = (cells for cells in (table.probabilities, table.frequencies) if cells is not None)
+        return np.array([table.levels, *(cells.sum(axis=1) for cells in columns)])
 
-        levels, sums, sampling = np.zeros(0, int), np.zeros((2, 0)), self._budgeted_sampling
-        for new_levels, new_sums in run_chunks(
-            task, sampling, size=chunk_size_for(self._footprint)
-        ):
-            levels, codes = np.unique(np.r_[levels, new_levels], return_inverse=True)
-            sums = np.array([np.bincount(codes, row) for row in np.hstack([sums, new_sums])])
-        probabilities, frequencies = sums[..., None] / sampling.draws
-        return OutageTable(levels, probabilities, None if np.isnan(sums).any() else frequencies)
+    def _sampled_mean_table(self) -> OutageTable:
+        sampling, size = self._budgeted_sampling, chunk_size_for(self._footprint)
+        total = None
+        for chunk in drawn_chunks(self._sum_of_draws, sampling, size, holds_estimates=True):
+            if not chunk.has_distributions:  # Every draw is at the best estimates.
+                return self._table_at_means
+            levels, probabilities, *frequencies = chunk.values[..., None]
+            table = OutageTable(levels[:, 0].astype(int), probabilities, (*frequencies, None)[0])
+            total = table if total is None else total + table
+        assert total is not None
+        return total.map(lambda sums: sums / sampling.draws)
 
     def lole_hours(self, load: LoadProfile) -> float:
         """The expected hours of shortfall over the span of the load."""

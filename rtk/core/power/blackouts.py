@@ -1,26 +1,35 @@
 """Estimates the risk of a blackout from many runs of a cascade, and tabulates single runs."""
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
-from numpy.random import Generator
 
-from rtk.core.arrays import Floats, object_array
+from rtk.core.arrays import Array, Floats, object_array
 from rtk.core.errors import counted, notify
-from rtk.core.montecarlo.intervals import wilson_interval, z_critical
-from rtk.core.montecarlo.replications import Replications, run_replications, unbounded_if_zero
+from rtk.core.montecarlo.replications import SHARE, Replications, Support, run_replications
 from rtk.core.montecarlo.sampling import Sampling, chunk_generator, run_chunks
+from rtk.core.names import join_name_list
 from rtk.core.option_names import option_name
 from rtk.core.power.cascade import CONTROLLER_EVENTS, FAILURE, TRIPS, CascadeEvent, CascadeRun
 from rtk.core.power.controllers import controller_names
 from rtk.core.power.dispatch import Dispatcher
 from rtk.core.power.scenario import CascadeScenario, ScenarioRandom
 from rtk.core.tables.results import Block, Measure, Result, measures, records, records_from_rows
+from rtk.core.uncertainty.draws import InputDraws
+from rtk.core.uncertainty.nested import NestedSummary, mean_and_variance, propagate_nested
+from rtk.core.uncertainty.propagation import Model, one_at_a_time
+from rtk.core.uncertainty.runs import (
+    few_events_caveat,
+    nest_runs,
+    nested_attribution,
+    task_of,
+    with_spread,
+)
 
 _MIN_LOSS = 1e-6  # A loss of fewer MW than this is a rounding error.
 _PROBABILITIES = ("loss_probability", "blackout_probability")
@@ -35,16 +44,25 @@ class BlackoutSimulation:
     blackout_share: float  # A run that loses more than this share of the demand is a blackout.
     sampling: Sampling
     level: float
+    is_credible: bool = True  # whether uncertain inputs give credible intervals
 
     @property
     def _chunk_size(self) -> int:
         """The runs in a chunk, which share the cost of solving its first linear programme cold."""
         return int(np.clip(50_000 // max(self.scenario.start.grid.branch_count, 1), 50, 2500))
 
-    def _simulate(self, source: Generator, count: int) -> Iterator[list[CascadeEvent]]:
-        scenario, random = self.scenario, ScenarioRandom(self.scenario, source)
+    def _simulate(
+        self, scenario: CascadeScenario, count: int, draws: InputDraws
+    ) -> Iterator[list[CascadeEvent]]:
+        """Make `count` runs. If the scenario is uncertain, each run has one of the draws."""
+        random = ScenarioRandom(scenario, draws.random)
         dispatcher = Dispatcher(scenario.start.factors.symbolic, scenario.policy)
-        return (CascadeRun(scenario, dispatcher, random).simulate() for _ in range(count))
+        drawn = map(scenario.in_draw, draws.singles()) if scenario.is_uncertain else None
+        for one in drawn or itertools.repeat(scenario, count):
+            yield CascadeRun(one, dispatcher, random).simulate()
+
+    def _runs(self, draws: InputDraws) -> Iterator[list[CascadeEvent]]:
+        return self._simulate(self.scenario, draws.count, draws)
 
     @property
     def _measure_names(self) -> list[str]:
@@ -70,20 +88,49 @@ class BlackoutSimulation:
                 values.append(sum(((loads - p.served) * costs).sum() * t for p, t in periods))
         return values
 
-    def _summarize(self, summary: _Summary, source: Generator, count: int) -> Floats:
-        return np.array([summary(events) for events in self._simulate(source, count)], float).T
+    @property
+    def _supports(self) -> list[Support]:
+        """The range of each of `_measure_names`."""
+        start = self.scenario.start
+        ends = start.total_served, 1, 1, start.grid.branch_count, math.inf, math.inf
+        return [(0.0, float(end)) for end in ends]
+
+    def _summarize(self, summary: _Summary, draws: InputDraws) -> Floats:
+        return np.array([summary(events) for events in self._runs(draws)], float).T
 
     def _replicate(self, summary: _Summary) -> Replications:
         """Average a summary over the runs. A precision applies to its first figure."""
-        sampling, task = self.sampling, functools.partial(self._summarize, summary)
+        sampling = self.sampling
+        task = task_of(partial(self._summarize, summary), holds_estimates=True)
         if not self.scenario.is_random:
             sampling = replace(sampling, draws=1, precision=None)
+        elif self.scenario.is_uncertain and not self.is_credible:
+            notify("the intervals are of the means, and hide how uncertain the inputs are")
         return run_replications(
             task, sampling, self._chunk_size, self.level, [0], 10**5, holds_gil=True
         )
 
+    def _summarize_draw(self, summary: _Summary, rows: int, runs: int, draws: InputDraws) -> Floats:
+        simulated = self._simulate(self.scenario.in_draw(draws), runs, draws)
+        figures = np.array([np.array(summary(events), float)[:rows] for events in simulated])
+        return mean_and_variance(figures.T)
+
+    def _nest(self, summary: _Summary, rows: int, total_runs: int) -> tuple[Model, Sampling, int]:
+        """The model of a summary's first `rows` figures, its draws, and the runs in each draw."""
+        outer, runs = nest_runs(self.sampling, total_runs)
+        return one_at_a_time(partial(self._summarize_draw, summary, rows, runs)), outer, runs
+
+    def _spread(
+        self, summary: _Summary, rows: int, total_runs: int
+    ) -> tuple[NestedSummary | None, int]:
+        """The nested simulation if the intervals are credible ones, and the runs in each draw."""
+        if not (self.is_credible and self.scenario.is_uncertain):
+            return None, 0
+        model, outer, runs = self._nest(summary, rows, total_runs)
+        return propagate_nested(model, outer, self.level, holds_gil=True, needs_value=False), runs
+
     def risk(self) -> Result:
-        """The mean loss and the probability of a blackout, with confidence intervals."""
+        """The mean loss and the probability of a blackout, with their intervals."""
         runs, at = self._replicate(self._run_measures), self.scenario.horizon
         rows = [Measure(name, at=math.nan if at is None else at) for name in self._measure_names]
         if not self.scenario.is_random:
@@ -93,25 +140,36 @@ class BlackoutSimulation:
             )
         if (losses := round(runs.mean[1] * runs.count)) < min(30, runs.count / 2):
             seen, option = counted(losses, "run"), option_name("draws")
-            notify(f"{seen} lost load, too few to trust the intervals of the means: raise {option}")
-        return measures(
-            runs.measure(index, row, is_chance=True)
-            if row.measure in _PROBABILITIES
-            else unbounded_if_zero(runs.measure(index, row))
-            for index, row in enumerate(rows)
-        )
+            notify(f"only {seen} lost load, so the intervals are wide: raise {option}")
+        spread, inner = self._spread(self._run_measures, len(rows), runs.count)
+        for index, (row, support) in enumerate(zip(rows, self._supports, strict=False)):
+            row = runs.measure(index, row, is_chance=row.measure in _PROBABILITIES, support=support)
+            if spread:
+                mean = replace(row, method=f"mean of {runs.count} runs")
+                row = with_spread(mean, spread, index, inner, f"{inner} runs", support)
+                row = replace(row, method=row.method + few_events_caveat(runs, index))
+            rows[index] = row
+        if spread:
+            spread.warn_if_noisy(0, rows[0].measure)
+        return measures(rows)
 
-    def _runs_block(self, source: Generator, count: int) -> Block:
-        names, rows, causes = self.scenario.start.grid.names, [], []
-        for events in self._simulate(source, count):
-            causes.append(" ".join(names[event.part] for event in events if event.kind == FAILURE))
+    def uncertainty(self) -> Result:
+        """The uncertain inputs, ranked by their share of the spread of the demand that is lost."""
+        model, outer, _ = self._nest(self._run_measures, 1, self.sampling.draws)
+        return nested_attribution(model, self._measure_names[0], outer, "draws", holds_gil=True)
+
+    def _runs_block(self, draws: InputDraws) -> Block:
+        names, rows, causes = self.scenario.names, [], []
+        for events in self._runs(draws):
+            causes.append(join_name_list(names[e.part] for e in events if e.kind == FAILURE))
             rows.append([events[-1].time if events else 0.0, *self._run_measures(events)])
         duration, lost, _, blackout, tripped, *energy = np.array(rows, float).T.copy()
         return [object_array(causes), lost, blackout > 0, tripped.astype(int), duration, *energy]
 
     def runs(self) -> Result:
         """A row for each run, with what failed in it and what it lost."""
-        chunks = run_chunks(self._runs_block, self.sampling, size=self._chunk_size, holds_gil=True)
+        task = task_of(self._runs_block)
+        chunks = run_chunks(task, self.sampling, size=self._chunk_size, holds_gil=True)
         blocks = (
             [index * self._chunk_size + np.arange(len(block[0])) + 1, *block]
             for index, block in enumerate(chunks)
@@ -119,14 +177,23 @@ class BlackoutSimulation:
         columns = "run", "failed", "demand_lost", "blackout", "lines_tripped", "duration"
         return Result((*columns, *self._measure_names[4:]), blocks)
 
-    def _probability_columns(self, means: Floats, count: int) -> dict[str, Floats]:
-        """Proportions of `count` runs, with Wilson's intervals if the runs can differ."""
-        shares, z = np.round(means * count) / count, z_critical(self.level)
-        ends = [
-            wilson_interval(p, count, z) if self.scenario.is_random else (p, p)
-            for p in shares.tolist()
+    def _probability_columns(
+        self, summary: _Summary, runs: Replications, count: int
+    ) -> dict[str, Floats]:
+        """The probabilities that are a summary's first `count` figures, with their limits."""
+        shares = np.round(runs.mean[:count] * runs.count) / runs.count
+        if not self.scenario.is_random:
+            return {"probability": shares, "lower": shares, "upper": shares}
+        spread, inner = self._spread(summary, count, runs.count)
+        rows = [
+            with_spread(Measure(""), spread, index, inner, "", SHARE)
+            if spread
+            else runs.measure(index, Measure(""), is_chance=True)
+            for index in range(count)
         ]
-        lower, upper = np.array(ends).reshape(-1, 2).T
+        if spread and count:
+            spread.warn_if_noisy(int(shares.argmax()), "the highest probability")
+        lower, upper = np.array([(row.lower, row.upper) for row in rows]).reshape(-1, 2).T
         return {"probability": shares, "lower": lower, "upper": upper}
 
     def _branch_trips(self, events: list[CascadeEvent]) -> Floats:
@@ -142,26 +209,29 @@ class BlackoutSimulation:
         runs = self._replicate(self._branch_trips)
         shares, *causes = (np.round(runs.mean * runs.count) / runs.count).reshape(4, -1)
         by_cause = dict(zip(("overload", "hidden", "wrong"), causes, strict=True))
-        columns = self.scenario.start.grid.branch_columns()
-        return records(columns | self._probability_columns(shares, runs.count) | by_cause)
+        columns: dict[str, Array] = {**self.scenario.start.grid.branch_columns()}
+        columns |= self._probability_columns(self._branch_trips, runs, len(shares))
+        return records(columns | by_cause)
 
     def _bus_losses(self, events: list[CascadeEvent]) -> Floats:
-        """Whether each bus lost load, and then its greatest loss."""
+        """Whether each bus with a load lost some of it, and then its greatest loss."""
         points = {self.scenario.start, *(event.after for event in events)}
         lost = self.scenario.start.served - np.min([point.served for point in points], axis=0)
+        lost = lost[self.scenario.start.served > 0]
         return np.concatenate([lost > _MIN_LOSS, lost * (lost > _MIN_LOSS)])
 
     def buses(self) -> Result:
         """The probability that each bus with a load loses some of it, and the mean loss."""
         runs, start = self._replicate(self._bus_losses), self.scenario.start
-        shares, lost = runs.mean.reshape(2, -1)[:, (has_load := start.served > 0)]
+        lost, has_load = runs.mean.reshape(2, -1)[1], start.served > 0
         ids = {"bus": start.grid.bus_numbers[has_load], "demand": start.served[has_load]}
-        return records(ids | self._probability_columns(shares, runs.count) | {"demand_lost": lost})
+        probabilities = self._probability_columns(self._bus_losses, runs, len(lost))
+        return records(ids | probabilities | {"demand_lost": lost})
 
     def _replay(self, number: int) -> list[CascadeEvent]:
         """The events of the run that has this number in the table of `runs`."""
         chunk, earlier = divmod(number - 1, self._chunk_size)
-        runs = self._simulate(chunk_generator(self.sampling.seed, chunk), earlier + 1)
+        runs = task_of(self._runs)(chunk_generator(self.sampling.seed, chunk), earlier + 1)
         return next(itertools.islice(runs, earlier, None))
 
     def log(self, number: int) -> Result:
@@ -179,7 +249,8 @@ class BlackoutSimulation:
                 name, loading = labels[part], math.nan
             else:
                 is_line = part < grid.branch_count and before.branches[part]
-                name, loading = grid.names[part], before.loading[part] if is_line else math.nan
+                loading = before.loading[part] if is_line else math.nan
+                name = self.scenario.names[part]
             rows.append((time, kind, name, float(loading), after.total_served))
         return records_from_rows(("time", "event", "part", "loading", "served"), rows)
 

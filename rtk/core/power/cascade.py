@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtk.core.arrays import Floats, Mask
+from rtk.core.arrays import Mask
 from rtk.core.errors import LimitError
 from rtk.core.option_names import option_name
 from rtk.core.power.controllers import WORKING, WRONG, ControllerStates
@@ -32,13 +32,13 @@ class CascadeEvent(NamedTuple):
 
     time: float
     kind: str
-    part: int  # a part of the grid, a controller for one of `CONTROLLER_EVENTS`, or -1 for none
+    part: int  # a part or a cause, a controller for one of `CONTROLLER_EVENTS`, or -1 for none
     before: OperatingPoint
     after: OperatingPoint
 
 
 class CascadeRun:
-    """One run of a scenario, from the disturbance until nothing more can happen."""
+    """One run, from the disturbance until nothing more can happen. No input may be uncertain."""
 
     def __init__(
         self, scenario: CascadeScenario, dispatcher: Dispatcher, random: ScenarioRandom
@@ -49,15 +49,13 @@ class CascadeRun:
         self._queue: list[tuple[float, int, int, int]] = []  # time, action, serial number and part
         self._serials = itertools.count()
         self._returns: dict[int, int] = {}  # the serial number of each part's pending return
+        self._down: set[int] = set()  # the causes, and the parts that failed or tripped themselves
         self._damaged: set[int] = set()
         self._has_tripped: set[int] = set()
         self._trips: dict[int, tuple[float, float]] = {}  # each overload's trip time and loading
         self._orders: list[tuple[float, float]] = []  # each central order's arrival time and lag
         self._is_restoring, self._is_undisturbed = False, True
         self._next_failure, self._cumulative_rates = math.inf, np.zeros(0)
-        self._rates: tuple[Floats, Floats] | None = None
-        if scenario.components or scenario.horizon is not None:
-            self._rates = scenario.sample_rates(random.generator)
         self._has_control = not random.bernoulli(scenario.control_failure)
         hierarchy = scenario.hierarchy
         self._controllers = ControllerStates(hierarchy, random.generator) if hierarchy else None
@@ -123,20 +121,27 @@ class CascadeRun:
         Protection with no delay acts within the same instant, before any balancing.
         """
         pending, causes = list(outages), []
-        out, in_service = set(self._point.out), self._point.branches.copy()
+        in_service = self._point.branches.copy()
         for kind, part in pending:  # The list grows as hidden failures spread.
             if kind == HIDDEN_TRIP and not in_service[part]:
                 continue
-            out.add(part)
-            causes.append((kind, part))
+            members, out = self._scenario.members.get(part, ()), self._point.out
+            causes += [(kind, part), *(("common_cause", n) for n in members if n not in out)]
+            self._down.add(part)
             self._schedule_return(kind, part)
-            opened = [line for line in self._lines_of(part) if in_service[line]]
+            lines = dict.fromkeys(line for n in members or [part] for line in self._lines_of(n))
+            opened = [line for line in lines if in_service[line]]
             in_service[opened] = False
-            causes += [("disconnection", line) for line in opened if line != part]
+            causes += [("disconnection", n) for n in opened if n != part and n not in members]
             for line in opened:
                 pending += self._expose_neighbours(line, in_service)
         if causes:
-            self._change_topology(frozenset(out), causes)
+            self._change_topology(causes)
+
+    def _held_by_causes(self) -> set[int]:
+        """The parts that are out because a common cause of theirs is down."""
+        members = self._scenario.members
+        return {part for cause in self._down.intersection(members) for part in members[cause]}
 
     def _lines_of(self, part: int) -> Sequence[int]:
         """The lines that open when a part goes out."""
@@ -170,7 +175,7 @@ class CascadeRun:
         if not scenario.has_repair:
             return
         time = (scenario.reclose if kind != FAILURE else None) or scenario.repair_times.get(part)
-        if not time and self._rates and (rate := self._rates[1][part]):
+        if not time and scenario.components and (rate := scenario.rates[1, part]):
             delay = self._random.exponential(rate)
         else:
             time = time or scenario.repair
@@ -181,13 +186,15 @@ class CascadeRun:
     def _return_to_service(self, kind: str, part: int) -> None:
         """Bring a part back. The last pending return restores the initial operating point."""
         self._returns.pop(part, None)
+        self._down.discard(part)
         self._damaged.discard(part)
         self._is_restoring = True
         if self._returns or not self._scenario.has_repair:
-            self._change_topology(self._point.out - {part}, [(kind, part)])
+            self._change_topology([(kind, part)])
             return
         self._record(kind, part)
         self._is_restoring, self._is_undisturbed, self._orders = False, True, []
+        self._down.clear()
         # A line that is overloaded even at the start stays marked, or it would trip for ever.
         self._has_tripped &= self._scenario.start.overloads.keys()
         self._move_to(self._scenario.start, "restoration")
@@ -195,7 +202,8 @@ class CascadeRun:
     def _switch_spuriously(self, controller: int) -> None:
         assert self._controllers is not None
         for line in self._controllers.spurious_lines(controller, self._now, self._random.generator):
-            if line in self._damaged:  # It closes onto the fault, and trips again.
+            # A line that is closed onto a fault trips again.
+            if line in self._damaged or line in self._held_by_causes():
                 self._record("wrong_closing", line)
                 self._take_out(self._expose_neighbours(line, self._point.branches))
             elif line in self._point.out:
@@ -203,7 +211,7 @@ class CascadeRun:
             elif self._point.branches[line]:
                 self._take_out([(WRONG_OPENING, line)])
 
-    def _change_topology(self, out: frozenset[int], causes: list[tuple[str, int]]) -> None:
+    def _change_topology(self, causes: list[tuple[str, int]]) -> None:
         """Local control acts at once, and the delay of central control starts again."""
         for kind, part in causes:
             self._record(kind, part)
@@ -214,6 +222,7 @@ class CascadeRun:
             for controller in np.flatnonzero(self._controllers.modes == WRONG).tolist():
                 self._schedule(delay, _SPURIOUS_ORDER_DUE, controller)
         self._is_undisturbed = False
+        out = frozenset(self._down.difference(self._scenario.members) | self._held_by_causes())
         self._move_to(self._dispatcher.local_control(self._point, out), "local_control")
 
     def _apply_central_control(self, lag: float) -> None:
@@ -252,9 +261,12 @@ class CascadeRun:
     def _draw_next_failure(self) -> None:
         """Exponential times are memoryless, so the wait is drawn anew whenever the rates change."""
         scenario, self._next_failure = self._scenario, math.inf
-        if scenario.horizon is None or self._now >= scenario.horizon or self._rates is None:
+        if scenario.horizon is None or self._now >= scenario.horizon:
             return
-        rates = self._rates[0] * np.concatenate(self._grid.working(self._point.out))
+        causes_up = np.array([cause not in self._down for cause in scenario.members], bool)
+        rates = scenario.rates[0] * np.concatenate(
+            [*self._grid.working(self._point.out), causes_up]
+        )
         if scenario.stress:
             rates[: self._grid.branch_count] *= 1 + scenario.stress * self._point.loading**2
         self._cumulative_rates = np.cumsum(rates)

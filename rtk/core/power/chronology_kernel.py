@@ -1,8 +1,9 @@
 # mypy: disable-error-code="valid-type, untyped-decorator, misc"
 """Simulates a fleet from event to event, and compares its capacity with the load in between.
 
-Times are in steps of the load. A run is measured from time 0, after any warm-up. `chronology.py`
-prepares the arrays.
+Times are in steps of the load. A run is measured from time 0, after any warm-up. `fleet_process.py`
+prepares the arrays. A common cause is a unit with no capacity, which needs no crew. Its members go
+on failing and being repaired while it is down, but their capacity does not count.
 """
 
 import cython
@@ -28,6 +29,12 @@ class FleetRuns:
 
     rows: cython.int[::1]  # the row of the fleet to which each unit belongs
     steps: cython.double[::1]  # the capacity of a unit of each row
+    members: cython.int[::1]  # the rows that each common cause takes down, one cause after another
+    member_starts: cython.int[::1]  # for each row, where its members begin
+    # These three are by row, include the rows that never fail, and are used only with causes.
+    firm_by_row: cython.double[::1]
+    working: cython.double[::1]  # the capacity of the units that have not failed themselves
+    causes_down: cython.int[::1]
     buffers_of: cython.int[:, ::1]
     scales: cython.double[:, :, ::1]  # by run and row: the factors that turn draws into times
     draws: cython.double[::1]  # This and the next two are the arrays of a `BufferedRandom`.
@@ -59,6 +66,7 @@ class FleetRuns:
     now: cython.double
     is_short: cython.bint
     needs_refill: cython.bint
+    has_causes: cython.bint
 
     def __init__(self, tables: dict[str, object], numbers: tuple[float, ...], crews: int) -> None:
         self.rows, self.steps, self.scales = tables["rows"], tables["steps"], tables["scales"]
@@ -66,7 +74,10 @@ class FleetRuns:
         self.load, self.block_peak, self.block_rest, self.peak_days = tables["load"]
         self.tally, self.times, self.winners = tables["tally"], tables["times"], tables["winners"]
         self.is_down, self.queue = tables["is_down"], tables["queue"]
-        self.buffers_of = tables["buffers_of"]
+        self.buffers_of, self.firm_by_row = tables["buffers_of"], tables["firm"]
+        self.members, self.member_starts = tables["members"], tables["member_starts"]
+        self.working, self.causes_down = tables["working"], tables["causes_down"]
+        self.has_causes = self.members.shape[0] > 0
         self.numerator, self.denominator, self.firm, self.peak, self.warm_up = numbers
         self.crews, self.run, self.initialized = crews, 0, 0
 
@@ -120,21 +131,64 @@ class FleetRuns:
         self.schedule(unit, INFINITY)
 
     @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def add_capacity(self, unit: cython.int, sign: cython.double) -> cython.void:
+        """Add a unit's capacity, or with a `sign` of -1 take it away."""
+        row: cython.int = self.rows[unit]
+        if self.has_causes:
+            self.working[row] += sign * self.steps[row]
+            if self.causes_down[row]:
+                return
+        self.level += sign * self.steps[row]
+
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def is_cause(self, unit: cython.int) -> cython.bint:
+        """Whether a unit is a common cause."""
+        row: cython.int = self.rows[unit]
+        return self.has_causes and self.member_starts[row + 1] > self.member_starts[row]
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def switch_members(self, unit: cython.int, change: cython.int) -> cython.void:
+        """Take the members of a cause down if `change` is 1, or release them if it is -1."""
+        index: cython.int
+        member: cython.int
+        row: cython.int = self.rows[unit]
+        for index in range(self.member_starts[row], self.member_starts[row + 1]):
+            member = self.members[index]
+            if not self.causes_down[member] or not self.causes_down[member] + change:
+                self.level -= change * self.working[member]
+            self.causes_down[member] += change
+
+    @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
     def initialize(self, unit: cython.int) -> cython.void:
         """Start a unit in the steady state that it would have with a crew of its own."""
+        row: cython.Py_ssize_t
         if unit == 0:
             self.busy_crews, self.queue_head, self.waiting = 0, 0, 0
             self.level, self.now, self.is_short = self.firm, -self.warm_up, False
+            for row in range(self.working.shape[0]):
+                self.working[row], self.causes_down[row] = self.firm_by_row[row], 0
         unavailability: cython.double = self.scales[self.run, self.rows[unit], UNAVAILABILITY]
         down: cython.int = 1 if self.draw(UNIFORM) < unavailability else 0
         self.is_down[unit] = down
-        if down and self.busy_crews == self.crews:
+        if not down:
+            self.add_capacity(unit, 1)
+        elif self.is_cause(unit):
+            self.switch_members(unit, 1)
+        elif self.busy_crews == self.crews:
             self.enqueue(unit)
             return
-        self.busy_crews += down
-        self.level += 0 if down else self.steps[self.rows[unit]]
+        else:
+            self.busy_crews += 1
         self.schedule(unit, self.end_time(unit, down, RESIDUAL))
 
     @cython.cfunc
@@ -144,9 +198,14 @@ class FleetRuns:
     def next_event(self) -> cython.void:
         """Carry out the next failure or repair."""
         unit: cython.int = self.winners[1]
+        if self.is_cause(unit):
+            self.is_down[unit] = 1 - self.is_down[unit]
+            self.switch_members(unit, 2 * self.is_down[unit] - 1)
+            self.schedule(unit, self.end_time(unit, self.is_down[unit], 0))
+            return
         if self.is_down[unit]:
             self.is_down[unit] = 0
-            self.level += self.steps[self.rows[unit]]
+            self.add_capacity(unit, 1)
             self.schedule(unit, self.end_time(unit, LIFE, 0))
             if self.waiting:
                 unit = self.queue[self.queue_head]
@@ -157,7 +216,7 @@ class FleetRuns:
                 self.busy_crews -= 1
             return
         self.is_down[unit] = 1
-        self.level -= self.steps[self.rows[unit]]
+        self.add_capacity(unit, -1)
         if self.busy_crews < self.crews:
             self.busy_crews += 1
             self.schedule(unit, self.end_time(unit, REPAIR, 0))

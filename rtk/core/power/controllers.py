@@ -1,9 +1,10 @@
 """The hierarchy of controllers through which orders reach the substations, and how they fail."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -42,11 +43,33 @@ def controller_names(grid: Grid) -> list[tuple[str, int | None]]:
 
 
 @dataclass(frozen=True)
+class UncertainSetting:
+    """An uncertain cell in the table of controllers. All those that it applies to share a draw."""
+
+    name: str
+    field: str  # of `Controller`
+    distribution: Distribution
+    controllers: Sequence[int]
+
+
+@dataclass(frozen=True)
 class ControlHierarchy:
     """A national controller, a regional one for each area, and a local one for each bus."""
 
     grid: Grid
     controllers: Sequence[Controller]  # in the order of `controller_names`
+    uncertain: Sequence[UncertainSetting] = ()  # `controllers` has these at their best estimates
+
+    def with_settings(self, draw: Callable[[UncertainSetting], Any]) -> "ControlHierarchy":
+        """The hierarchy in which each uncertain setting has the value that `draw` gives it."""
+        if not self.uncertain:
+            return self
+        controllers = list(self.controllers)
+        for setting in self.uncertain:
+            value = {setting.field: draw(setting)}
+            for index in setting.controllers:
+                controllers[index] = replace(controllers[index], **value)
+        return ControlHierarchy(self.grid, controllers)
 
     @cached_property
     def paths(self) -> Integers:

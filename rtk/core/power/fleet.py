@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from rtk.core.arrays import Floats, Integers
+from rtk.core.power.conditioning import IndependentParts, plan_conditioning
 from rtk.core.systems.parts import Parts
 
 HOURS_PER_YEAR, HOURS_PER_DAY = 8760, 24
@@ -21,13 +22,15 @@ class UnitType:
     """`count` identical units.
 
     A multi-state unit has a probability for each of its capacities. A two-state unit has one
-    capacity and no `probabilities`, and is either up or down.
+    capacity and no `probabilities`, and is either up or down. A common cause is one two-state unit
+    with no capacity. While it is down, so are all the units in the rows of its `members`.
     """
 
     id: str
     count: int
     capacities: tuple[float, ...]
     probabilities: tuple[float, ...] = ()
+    members: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,11 @@ class Fleet:
         """The same fleet with `count` units in one of its rows."""
         rows = [*self.rows[:row], replace(self.rows[row], count=count), *self.rows[row + 1 :]]
         return replace(self, rows=rows)
+
+    @cached_property
+    def independent_parts(self) -> IndependentParts:
+        """The rows that no common cause affects, and the plan for conditioning on the causes."""
+        return plan_conditioning([row.members for row in self.rows])
 
     @cached_property
     def _scale(self) -> tuple[int, int]:

@@ -4,10 +4,12 @@ The table also carries what the frequency and duration method needs. The increme
 capacity level is the frequency of transitions from it to higher levels, less that of transitions
 to it from higher levels. Its sum over the levels below a load is the frequency at which shortfalls
 end. For a sum of independent units, the incremental frequencies of each unit are convolved with
-the probabilities of the others.
+the probabilities of the others. The table of units with a common cause is a mixture of their tables
+while the cause is up and while it is down, with the frequency of the cause's own transitions added.
 """
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +17,7 @@ import numpy as np
 from rtk.core.arrays import Floats, Integers, sorted_unique
 from rtk.core.errors import LimitError
 from rtk.core.option_names import option_name
+from rtk.core.power.conditioning import Conditioning, IndependentParts
 from rtk.core.power.fleet import Fleet, UnitType
 
 MAX_LEVELS = 5_000_000
@@ -39,6 +42,29 @@ class OutageTable:
             kept |= self.frequencies.any(axis=1)
         frequencies = None if self.frequencies is None else self.frequencies[kept]
         return OutageTable(self.levels[kept], self.probabilities[kept], frequencies)
+
+    def map(self, change: Callable[[Floats], Floats]) -> "OutageTable":
+        """Apply a function to the probabilities and to the frequencies."""
+        frequencies = None if self.frequencies is None else change(self.frequencies)
+        return OutageTable(self.levels, change(self.probabilities), frequencies)
+
+    def summed(self, weights: Floats) -> "OutageTable":
+        """The table of one column that is the weighted sum of the draws."""
+        return self.map(lambda cells: (cells * weights).sum(axis=1, keepdims=True))
+
+    def __add__(self, other: "OutageTable") -> "OutageTable":
+        levels = sorted_unique(np.r_[self.levels, other.levels])
+
+        def add(first: Floats, second: Floats) -> Floats:
+            cells = np.zeros((len(levels), max(first.shape[1], second.shape[1])))
+            cells[np.searchsorted(levels, self.levels)] = first
+            cells[np.searchsorted(levels, other.levels)] += second
+            return cells
+
+        probabilities = add(self.probabilities, other.probabilities)
+        if self.frequencies is None or other.frequencies is None:
+            return OutageTable(levels, probabilities, None)
+        return OutageTable(levels, probabilities, add(self.frequencies, other.frequencies))
 
 
 def _too_large() -> LimitError:
@@ -129,31 +155,64 @@ def _multi_state_tables(steps: list[int], row: UnitType) -> Iterator[OutageTable
             yield table
 
 
+def _weighted(table: OutageTable, probability: Floats, frequency: Floats) -> OutageTable:
+    """A conditional table, times a state of the cause with this incremental frequency."""
+    probabilities = probability * table.probabilities
+    if table.frequencies is None:
+        return OutageTable(table.levels, probabilities, None)
+    frequencies = probability * table.frequencies + frequency * table.probabilities
+    return OutageTable(table.levels, probabilities, frequencies)
+
+
+class _TableBuilder:
+    def __init__(self, fleet: Fleet, states: Floats) -> None:
+        self._fleet, self._states = fleet, states
+        has_states = any(row.probabilities for row in fleet.rows)
+        self._has_rates = not np.isnan(states[2]).any() and not has_states
+        self._is_drawn = (states[:2] != states[:2, :, :1]).any(axis=(0, 2))
+        self._is_drawn |= (states[2] != states[2, :, :1]).any(axis=1) & self._has_rates
+        self._steps = [fleet.steps(row) for row in fleet.rows]
+
+    def _state(self, index: int) -> Floats:
+        return self._states[:, index] if self._is_drawn[index] else self._states[:, index, :1]
+
+    def _cost(self, index: int) -> tuple[bool, int]:
+        """Certain and small units go first, so that the table stays small for as long as it can."""
+        return index < len(self._is_drawn) and self._is_drawn[index], max(self._steps[index])
+
+    def _row_tables(self, index: int) -> list[OutageTable]:
+        row, steps = self._fleet.rows[index], self._steps[index]
+        if not (row.count and max(steps)):
+            return []
+        if row.probabilities:
+            return list(_multi_state_tables(steps, row))
+        return [_two_state_table(steps[0], row.count, self._state(index), self._has_rates)]
+
+    def _cluster_table(self, cluster: Conditioning) -> OutageTable:
+        up, down, frequency = self._state(cluster.cause)
+        while_up = _weighted(self.table(cluster.if_up), up, -frequency)
+        return while_up + _weighted(self.table(cluster.if_down), down, frequency)
+
+    def table(self, parts: IndependentParts) -> OutageTable:
+        zeros = np.zeros((1, 1)) if self._has_rates else None
+        total, has_draws = (
+            OutageTable(np.zeros(1, int), np.ones((1, 1)), zeros),
+            self._is_drawn.any(),
+        )
+        for tables in itertools.chain(
+            ([self._cluster_table(cluster)] for cluster in parts.clusters),
+            map(self._row_tables, sorted(parts.rows, key=self._cost)),
+        ):
+            for table in map(OutageTable.without_impossible, tables):
+                total = table if total.levels[-1] == 0 else _convolve(total, table)
+            total = total if has_draws else total.without_impossible()
+        return total
+
+
 def outage_table(fleet: Fleet, states: Floats) -> OutageTable:
     """Build the table of a fleet.
 
     `states` holds the availability, the unavailability and the failure frequency of the fleet's
-    two-state units, as an array of 3 by parts by draws.
+    two-state units and common causes, as an array of 3 by parts by draws.
     """
-    has_rates = not np.isnan(states[2]).any() and not any(row.probabilities for row in fleet.rows)
-    is_drawn = (states[:2] != states[:2, :, :1]).any(axis=(0, 2))
-    is_drawn |= (states[2] != states[2, :, :1]).any(axis=1) & has_rates
-
-    def cost(index: int) -> tuple[bool, int]:
-        """Certain and small units go first, so that the table stays small for as long as it can."""
-        return index < len(is_drawn) and is_drawn[index], max(fleet.steps(fleet.rows[index]))
-
-    total = OutageTable(np.zeros(1, int), np.ones((1, 1)), np.zeros((1, 1)) if has_rates else None)
-    for index in sorted(range(len(fleet.rows)), key=cost):
-        row = fleet.rows[index]
-        if not (row.count and max(steps := fleet.steps(row))):
-            continue
-        if row.probabilities:
-            tables = list(_multi_state_tables(steps, row))
-        else:
-            state = states[:, index] if is_drawn[index] else states[:, index, :1]
-            tables = [_two_state_table(steps[0], row.count, state, has_rates)]
-        for table in map(OutageTable.without_impossible, tables):
-            total = table if total.levels[-1] == 0 else _convolve(total, table)
-        total = total if is_drawn.any() else total.without_impossible()
-    return total
+    return _TableBuilder(fleet, states).table(fleet.independent_parts)

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -11,20 +12,47 @@ from numpy.random import Generator
 from rtk.core.arrays import Floats, Integers
 from rtk.core.distributions.base import Distribution, sample_clipped
 from rtk.core.distributions.discrete import Fixed
+from rtk.core.distributions.uncertain import UncertainDistribution, one_draw_of
 from rtk.core.montecarlo.buffered import BufferedRandom, Sampler, reversed_draws
 from rtk.core.power.controllers import ControlHierarchy
 from rtk.core.power.dispatch import ControlPolicy, OperatingPoint
-from rtk.core.systems.components import MeanTimes
+from rtk.core.power.part_times import PartTimes, draw_times
 from rtk.core.systems.parts import Parts
 from rtk.core.uncertainty.draws import InputDraws
+
+_TIMES = ("protection_delay", "trip_delay", "control_delay", "repair", "reclose")
+_PROBABILITIES = ("hidden_failure", "control_failure", "silent", "late", "wrong")
 
 
 @dataclass(frozen=True)
 class GridComponents:
-    """The parts that have failure data of their own, and their indices in the grid."""
+    """The parts that have failure data of their own, and their indices in the grid.
+
+    The common causes come last, and their indices follow those of all the grid's own parts.
+    """
 
     parts: Parts
     indices: Integers
+    members: Mapping[int, Sequence[int]]  # the parts that each common cause takes out
+    drawn: PartTimes | None = None  # one draw, which then stands for `parts`
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether any rate or repair time has an uncertain parameter."""
+        return self.drawn is None and self.parts.uncertain
+
+    @cached_property
+    def times(self) -> PartTimes:
+        """The parts' rates and times in the one draw, or else at their best estimates."""
+        return self.drawn or draw_times(self.parts, InputDraws())
+
+
+def _draw_setting(draws: InputDraws, name: str, field: str, setting: Distribution) -> Any:
+    """One draw of a probability or a rate, or of the distribution of a time."""
+    if field in (*_TIMES, "lateness"):
+        return one_draw_of(draws.parameters(name, setting))
+    number = max(float(draws.number(name, setting)[0]), 0.0)
+    return min(number, 1.0) if field in _PROBABILITIES else number
 
 
 @dataclass(frozen=True)
@@ -55,6 +83,51 @@ class CascadeScenario:
     has_repair: bool
     repair: Distribution | None
     reclose: Distribution | None
+    # The distributions of the numbers above that are uncertain, which hold their best estimates.
+    uncertain_numbers: Mapping[str, Distribution]
+
+    @cached_property
+    def _uncertain_settings(self) -> Mapping[str, Distribution]:
+        times = ((name, getattr(self, name)) for name in _TIMES)
+        uncertain = {name: time for name, time in times if isinstance(time, UncertainDistribution)}
+        return {**self.uncertain_numbers, **uncertain}
+
+    @cached_property
+    def is_uncertain(self) -> bool:
+        """Whether any input is uncertain, so that a run needs `in_draw`."""
+        return bool(
+            self._uncertain_settings
+            or (self.components and self.components.is_uncertain)
+            or (self.hierarchy and self.hierarchy.uncertain)
+        )
+
+    def in_draw(self, draws: InputDraws) -> "CascadeScenario":
+        """The scenario in one draw of its inputs, in which nothing is uncertain."""
+        if not self.is_uncertain:
+            return self
+        changes = {
+            name: _draw_setting(draws, name, name, setting)
+            for name, setting in self._uncertain_settings.items()
+        }
+        if self.components and self.components.is_uncertain:
+            drawn = draw_times(self.components.parts, draws).in_draw(0)
+            changes["components"] = replace(self.components, drawn=drawn)
+        if self.hierarchy:
+            changes["hierarchy"] = self.hierarchy.with_settings(
+                lambda cell: _draw_setting(draws, cell.name, cell.field, cell.distribution)
+            )
+        return replace(self, uncertain_numbers={}, **changes)
+
+    @property
+    def members(self) -> Mapping[int, Sequence[int]]:
+        """The parts that each common cause takes out."""
+        return self.components.members if self.components else {}
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The names of the grid's parts, and then of the common causes."""
+        ids = self.components.parts.ids if self.components else []
+        return [*self.start.grid.names, *ids[len(ids) - len(self.members) :]]
 
     @cached_property
     def candidates(self) -> list[int]:
@@ -66,25 +139,20 @@ class CascadeScenario:
         """The distribution of the repair time, for each part whose data give one."""
         if not self.components:
             return {}
-        pairs = zip(self.components.indices.tolist(), self.components.parts.models, strict=True)
-        times = {
-            part: model.time_distributions[1]
-            for part, model in pairs
-            if isinstance(model, MeanTimes)
-        }
-        return {part: time for part, time in times.items() if time}
+        indices, pairs = self.components.indices.tolist(), self.components.times.distributions
+        return {part: time for part, (_, time) in zip(indices, pairs, strict=True) if time}
 
     @property
     def times(self) -> list[Distribution]:
         """The distributions of the delays and repair times that apply to the whole grid."""
-        delays = (self.protection_delay, self.trip_delay, self.control_delay)
-        return [time for time in (*delays, self.repair, self.reclose) if time is not None]
+        return [time for name in _TIMES if (time := getattr(self, name)) is not None]
 
     @property
     def is_random(self) -> bool:
         """Whether one run can differ from another."""
         return bool(
-            self.random_outages
+            self.is_uncertain
+            or self.random_outages
             or self.horizon is not None
             or self.components
             or not {self.hidden_failure, self.control_failure} <= {0, 1}
@@ -92,15 +160,14 @@ class CascadeScenario:
             or (self.hierarchy and self.hierarchy.is_random)
         )
 
-    def sample_rates(self, generator: Generator) -> tuple[Floats, Floats]:
-        """Draw each part's failure rate and repair rate for one run."""
-        rates = np.zeros((2, len(self.start.grid.in_service)))
+    @cached_property
+    def rates(self) -> Floats:
+        """The failure rates of the parts and common causes, and under them the repair rates."""
+        rates = np.zeros((2, len(self.start.grid.in_service) + len(self.members)))
         rates[0, : self.start.grid.branch_count] = self.failure_rate
         if self.components:
-            rates[:, self.components.indices] = self.components.parts.rates(InputDraws(generator))[
-                ..., 0
-            ].T
-        return rates[0], rates[1]
+            rates[:, self.components.indices] = self.components.times.rates[..., 0].T
+        return rates
 
 
 class ScenarioRandom:
@@ -112,6 +179,7 @@ class ScenarioRandom:
         # A seed's results depend on the reversed order and on the size.
         random = BufferedRandom(generator, [*map(reversed_draws, samplers)], [256] * len(samplers))
         self.generator, self.uniform = generator, random.stream(0).__next__
+        self._times = times  # so that no other object can come to have one of their ids
         self._streams = {id(time): random.stream(buffer) for buffer, time in enumerate(times, 1)}
 
     def bernoulli(self, probability: float) -> bool:
@@ -123,8 +191,12 @@ class ScenarioRandom:
         return -math.log1p(-self.uniform()) / rate if rate > 0 else math.inf
 
     def duration(self, time: Distribution) -> float:
-        """Draw from one of the scenario's distributions."""
-        return time.value if isinstance(time, Fixed) else next(self._streams[id(time)])
+        """Draw from a time's distribution. One whose parameters were drawn has no buffer."""
+        if isinstance(time, Fixed):
+            return time.value
+        if stream := self._streams.get(id(time)):
+            return next(stream)
+        return float(sample_clipped(time, self.generator, 1)[0])
 
     def choose(self, items: Sequence[int], count: int) -> list[int]:
         """Draw `count` of the items without replacement."""

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from rtk.core.arrays import Floats
+from rtk.core.arrays import Floats, Mask
 from rtk.core.errors import RtkError, quoted
 from rtk.core.patterns import lazy_pattern
 from rtk.core.quantities import MAX_MAGNITUDE, parse_number
@@ -50,11 +50,19 @@ def parse_capacity(text: str) -> tuple[float, CapacityUnit | None]:
     return parse_number(text), None
 
 
-def read_capacities(table: Table, column: Column, noun: str) -> tuple[Floats, CapacityUnit | None]:
-    """A column's numbers and their unit, which is the header's, or else that of its cells."""
+def read_capacities(
+    table: Table, column: Column, noun: str, optional: Mask | None = None
+) -> tuple[Floats, CapacityUnit | None]:
+    """A column's numbers and their unit, which is the header's, or else that of its cells.
+
+    The rows in `optional` may be empty, and then have NaN.
+    """
     stated = column.other_unit or (column.name if _PREFIXED.fullmatch(column.name.lower()) else "")
     unit = CapacityUnit.named(stated) if stated else None
-    table.reject(~table.has_value(column), column, f"the {noun} is missing")
+    is_missing = ~table.has_value(column)
+    table.reject(
+        is_missing if optional is None else is_missing & ~optional, column, f"the {noun} is missing"
+    )
     if any(letter in packed for packed in column.packed for letter in "WwVvb"):
         values, unit = _read_cells_with_units(table, column, unit)
     else:
@@ -74,7 +82,7 @@ def _read_cells_with_units(
         return values, stated
     target = stated or units[0]
     if stated is None and len(units) > 1:
-        is_bare = np.array([unit is None for _, unit in cells])
+        is_bare = np.array([unit is None for _, unit in cells]) & ~np.isnan(values)
         table.reject(is_bare, column, "{} has no unit, and the other rows differ in theirs")
     for unit in units:
         rows = np.array([cell_unit == unit for _, cell_unit in cells])

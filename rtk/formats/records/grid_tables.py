@@ -8,13 +8,22 @@ from typing import Any
 import numpy as np
 
 from rtk.core.arrays import Floats
+from rtk.core.distributions.base import Distribution
+from rtk.core.distributions.discrete import Fixed
+from rtk.core.distributions.uncertain import UncertainDistribution, at_best_parameters
 from rtk.core.errors import RtkError, notify, quoted, suggestion
 from rtk.core.patterns import lazy_pattern
-from rtk.core.power.controllers import LEVELS, ControlHierarchy, Controller, controller_names
+from rtk.core.power.controllers import (
+    LEVELS,
+    ControlHierarchy,
+    Controller,
+    UncertainSetting,
+    controller_names,
+)
 from rtk.core.power.grid import BRANCH, BUS, GENERATOR, Grid
 from rtk.core.quantities import parse_count, parse_probability
 from rtk.formats.records.components import reject_repeats
-from rtk.formats.records.uncertain import parse_period, times_in
+from rtk.formats.records.uncertain import parse_period, parse_share, times_in
 from rtk.formats.tables.options import TableHints, TableOptions
 from rtk.formats.tables.read import TableInput, read_table
 from rtk.formats.tables.table import Column, Table
@@ -26,7 +35,15 @@ _COST_UNIT = lazy_pattern(
 )
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _SETTINGS = [field.name for field in fields(Controller)]
+_MODES = ("silent", "late", "wrong")
 _MAX_PRIORITY_RATIO = 1e5  # Beyond this, the lowest would vanish in the linear programme.
+
+
+def part_kind(text: str) -> str | None:
+    """Whether `text` names a branch, a bus or a generator. It is None for any other name."""
+    match = _PART.fullmatch(text.strip().lower())
+    kind = _KINDS.get(match[1], match[1]) if match else None
+    return kind if kind in (BRANCH, BUS, GENERATOR) else None
 
 
 def part_index(grid: Grid, text: str) -> int:
@@ -35,7 +52,7 @@ def part_index(grid: Grid, text: str) -> int:
     `7` is the seventh branch, `gen:7` the seventh generator, and `bus:7` the bus with that number.
     """
     match = _PART.fullmatch(text.strip().lower())
-    if not match or (kind := _KINDS.get(match[1], match[1])) not in (BRANCH, BUS, GENERATOR):
+    if not match or not (kind := part_kind(text)):
         raise RtkError(f"{quoted(text)} is not a branch's number, {BUS}:N or {GENERATOR}:N")
     if kind == BUS:
         return grid.branch_count + _bus_index(grid, match[2])
@@ -142,8 +159,17 @@ def read_controllers(
         for row in np.flatnonzero(table.good_rows())
     }
     controllers, first_local = [], len(names) - grid.bus_count
+    uncertain: dict[tuple[str, str], tuple[Distribution, list[int]]] = {}
     for index, (level, number) in enumerate(names):
-        settings = rows.get((level, None), {}) | rows.get((level, number), {})
+        own = rows.get((level, number), {})
+        settings = rows.get((level, None), {}) | own
+        for name, value in settings.items():
+            if _is_uncertain(name, value):
+                row = f"{level}:{number}" if name in own and number is not None else level
+                uncertain.setdefault((row, name), (value, []))[1].append(index)
+        settings |= {name: settings[name].best_estimate() for name in _MODES if name in settings}
+        if "lateness" in settings:
+            settings["lateness"] = at_best_parameters(settings["lateness"])
         controller = replace(Controller(bus=max(index - first_local, -1)), **settings)
         label = f"{table.source}: the {level} controller{'' if number is None else f' {number}'}"
         if controller.silent + controller.late + controller.wrong > 1 + 1e-12:
@@ -155,14 +181,25 @@ def read_controllers(
         if "battery" in settings and controller.bus < 0:
             notify(f"{label} has a battery but no bus, so the battery is never used")
         controllers.append(controller)
-    return ControlHierarchy(grid, controllers)
+    drawn = [
+        UncertainSetting(f"{row} {name}", name, *cell) for (row, name), cell in uncertain.items()
+    ]
+    return ControlHierarchy(grid, controllers, drawn)
+
+
+def _is_uncertain(name: str, value: object) -> bool:
+    return (
+        not isinstance(value, Fixed) if name in _MODES else isinstance(value, UncertainDistribution)
+    )
 
 
 def _parse_setting(table: Table, column: Column, name: str, grid: Grid, unit: str) -> list[Any]:
     rows = table.has_value(column)
     if name == "bus":
         return _parse_buses(table, column, grid)
-    if name not in ("lateness", "battery"):
+    if name in _MODES:
+        return table.parsed(column, parse_share, rows=rows)
+    if name == "reach":
         return table.parsed(column, lambda text: parse_probability(text)[0], rows=rows)
     times = times_in(table, column, unit, rows, parse_period)
     if name == "lateness":

@@ -118,12 +118,12 @@ def test_designs_beside_free_text_and_in_two_spellings():
         assert rtk.compare(table, test="welch").difference[0] == -6
 
 
-def test_one_sided_limits_leave_the_tests_and_the_letters_alone():
+def test_one_sided_limits_leave_the_tests_alone():
     def run(**options):
         return rtk.compare(file("design,n,mean,sd", "a,10,1.9,2.236", "b,10,0,2.236"), **options)
 
     both, lower = run().iloc[0], run(sided="lower").iloc[0]
     assert 0.05 < both["p_value"] == lower["p_value"] < 0.1 and np.isnan(lower["upper"])
     assert lower["lower"] == pytest.approx(1.9 - stats.t.ppf(0.95, 18), abs=1e-3)
-    with pytest.warns(rtk.Notice, match="no effect"):
-        assert run(show="ranking", sided="lower")["letters"].tolist() == ["a", "a"]
+    with pytest.raises(rtk.RtkError, match="intervals"):
+        run(show="ranking", sided="lower")

@@ -62,10 +62,12 @@ def tabulate(
         options.parse_fraction("level", level),
         options.parse_reading(reading, unit),
     )
-    # The level also decides the ranking's letters, so only the limits may use that of one side.
+    # The pairs have no column `interval`, by which `with_interval_options` would know their limits.
     side = Shared.sided.parse(sided)
     if side != "two" and confidence <= 0.5:
         raise OptionError(f"{option_name('sided', side)} needs a level above 0.5")
+    if side != "two" and view == "ranking":
+        raise OptionError(f"{option_name('sided')} needs a table with intervals, and this has none")
     if not tables:
         raise OptionError("give at least one table to compare")
     expecting = TableHints(
@@ -92,8 +94,6 @@ def tabulate(
     pairs = compare_pairs(samples, test, confidence if side == "two" else 2 * confidence - 1)
     rows: list[tuple[object, ...]] = []
     if view == "ranking":
-        if side != "two":
-            notify(f"{option_name('sided')} has no effect, since this table has no intervals")
         ranked = rank_samples(samples, pairs, confidence, descending=descending)
         for rank, (sample, letters) in enumerate(ranked, 1):
             summary = sample.count, sample.mean, sample.sd, sample.median

@@ -1,6 +1,5 @@
 """`rtk sample`: streams draws from distributions."""
 
-import functools
 from collections.abc import Iterable, Sequence
 from typing import Unpack
 
@@ -12,12 +11,14 @@ from rtk.api.shared.joint_draws import Correlations, distribution_of, inputs_of
 from rtk.api.shared.options import DrawAndReadOptions
 from rtk.core.arrays import Texts
 from rtk.core.distributions.base import Distribution
-from rtk.core.distributions.text import is_distribution_text, parse_distribution
+from rtk.core.distributions.text import is_distribution_text
+from rtk.core.distributions.uncertain import at_best_parameters
 from rtk.core.errors import OptionError, RtkError, quoted
 from rtk.core.option_names import option_name
-from rtk.core.quantities import DEFAULT_UNIT, conversion_factor
+from rtk.core.quantities import DEFAULT_UNIT
 from rtk.core.tables.results import Result
 from rtk.formats.io.source import exists
+from rtk.formats.records.fitted_lives import lives_in
 from rtk.formats.tables.options import TableHints
 from rtk.formats.tables.read import TableInput, read_table
 from rtk.formats.tables.table import Table
@@ -28,14 +29,15 @@ def tabulate(
     *distributions: TableInput,
     correlate: Correlations = (),
     design: str = Shared.design.default,
+    point: bool = False,
     unit: str | None = None,
     **shared: Unpack[DrawAndReadOptions],
 ) -> Result:
     """Draw from distributions, with one column for each.
 
     Each argument has the form `[NAME=]DIST`. Alternatively, the only argument is a table of fits
-    such as `fit` returns, and each fit gets a column. The other arguments are the options of `rtk
-    sample`.
+    such as `fit` returns, and each fit gets a column. Uncertain parameters are drawn afresh for
+    each value, unless `point` is true. The other arguments are the options of `rtk sample`.
     """
     sampling, reading = options.parse_sampling(shared), options.parse_reading(shared, unit)
     time_unit = options.parse_time_unit(unit)
@@ -51,6 +53,8 @@ def tabulate(
         raise OptionError(f"{option_name('constants')} applies only to a table of fits")
     else:
         named = _parse_named(map(str, distributions), time_unit or DEFAULT_UNIT)
+    if point:
+        named = {name: at_best_parameters(dist) for name, dist in named.items()}
     inputs = inputs_of(named, correlate, design)
     result = Result(tuple(named), inputs.map_chunks(lambda columns: columns, sampling))
     return result if time_unit in (None, DEFAULT_UNIT) else result.in_unit(str(time_unit))
@@ -82,10 +86,8 @@ def _read_fits(table: Table, unit: str) -> dict[str, Distribution]:
     """Read the fits in a table, and name each by the leading cells that distinguish its row."""
     column = table.require("dist", "ttf")
     table.allow_empty(column)  # a family without a fit
-    fits: dict[int, Distribution] = {}
-    for row_unit, rows in table.units_of(column, unit):
-        read = table.parsed(column, functools.partial(_parse_in_unit, row_unit, unit), rows=rows)
-        fits |= {row: dist for row, dist in enumerate(read) if dist}
+    read = lives_in(table, column, unit, np.ones(len(table), dtype=bool))
+    fits = {row: dist for row, dist in enumerate(read) if dist}
     rows = np.array([row for row in np.flatnonzero(table.good_rows()) if row in fits], dtype=int)
     if not len(rows):
         raise RtkError(f"{table.source} holds no fitted distribution")
@@ -99,10 +101,6 @@ def _read_fits(table: Table, unit: str) -> dict[str, Distribution]:
     if len(set(names)) < len(rows):
         names = [f"value_{number}" for number in range(1, len(rows) + 1)]
     return {name: fits[row] for name, row in zip(names, rows.tolist(), strict=True)}
-
-
-def _parse_in_unit(row_unit: str, unit: str, text: str) -> Distribution:
-    return parse_distribution(text, row_unit).scaled(conversion_factor(row_unit, unit))
 
 
 sample = returning_frame("sample", tabulate)

@@ -19,7 +19,7 @@ from rtk.core.quantities import (
 )
 from rtk.core.tables.lookup import figures, rows_at, rows_of_measure, split_side
 from rtk.core.tables.printed import TableView
-from rtk.core.tables.printed_measures import IntervalKind
+from rtk.core.tables.printed_measures import IntervalKind, decode_basis
 from rtk.core.tables.vocabulary import RATE, TIME, term_of
 from rtk.formats.io.source import split_reference
 from rtk.formats.records.printed import read_measures
@@ -96,7 +96,8 @@ def _estimate_in(label: str, row: TableView, measure: str, has_time_unit: bool) 
     limits = [limit for limit in (lower, upper) if not math.isnan(limit)]
     if not limits or limits == [value, value]:
         return None
-    basis, term = row.bases()[0], term_of(measure)
+    # A spreadsheet may have changed the label's spaces or its case.
+    basis, term = decode_basis("", " ".join(row.text("interval").lower().split())), term_of(measure)
     level = 1.0 if basis.interval_kind is IntervalKind.BOUNDS else basis.level or math.nan
     # An approximate limit may stray outside the range of a quantity that cannot.
     numbers = [value] if term.is_probability or has_time_unit else [value, *limits]

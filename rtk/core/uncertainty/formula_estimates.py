@@ -122,8 +122,7 @@ def _at_draws_of_estimates(model: Formulas, sampling: Sampling) -> Iterator[Form
     estimates: dict[str, Distribution] = {}
     keys: dict[str, list[str]] = {}  # of the estimates in each input, in their order
     for name, each in inputs.items():
-        found: list[Distribution] = []
-        each.with_estimates(lambda estimate, found=found: found.append(estimate) or estimate)  # type: ignore[misc,func-returns-value]
+        found = _estimates_in(each)
         keys[name] = [name if one is each else f"{name} {n}" for n, one in enumerate(found)]
         estimates.update(zip(keys[name], found, strict=True))
     joint = replace(model.inputs.of(estimates), design="lhs")
@@ -137,6 +136,17 @@ def _at_draws_of_estimates(model: Formulas, sampling: Sampling) -> Iterator[Form
                 for name, each in inputs.items()
             },
         )
+
+
+def _estimates_in(distribution: Distribution) -> list[Distribution]:
+    estimates = []
+
+    def record(estimate: Distribution) -> Distribution:
+        estimates.append(estimate)
+        return estimate
+
+    distribution.with_estimates(record)
+    return estimates
 
 
 def _substituted(distribution: Distribution, values: Iterator[Fixed]) -> Distribution:

@@ -10,6 +10,7 @@ import numpy as np
 
 from rtk.core.arrays import Floats
 from rtk.core.distributions.base import Distribution, special
+from rtk.core.distributions.fitted.life import FittedLife
 from rtk.core.errors import LimitError, OptionError
 from rtk.core.montecarlo.sampling import CHUNK_SIZE, Sampling, chunk_generator, run_chunks
 from rtk.core.option_names import option_name
@@ -93,9 +94,14 @@ class JointInputs:
 
     def draw(self, draws: InputDraws, points: _DesignPoints | None = None) -> list[Floats]:
         """Return an array of draws for each input, which are random unless `points` are given."""
+        # The methods of a fitted life describe its best estimate, so its parameters come first.
+        inputs = {
+            name: draws.sampler(name).parameters(dist) if isinstance(dist, FittedLife) else dist
+            for name, dist in self.distributions.items()
+        }
         if (block := points or self._copula) is None:
-            return [draws.number(name, dist) for name, dist in self.distributions.items()]
-        tails = zip(self.distributions.values(), *draws.shared(block), strict=True)
+            return [draws.number(name, dist) for name, dist in inputs.items()]
+        tails = zip(inputs.values(), *draws.shared(block), strict=True)
         return [dist.inverse_cdf(cdf, sf) for dist, cdf, sf in tails]
 
     def map_chunks(

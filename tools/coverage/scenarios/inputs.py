@@ -5,6 +5,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from numpy.random import Generator
 from scipy import stats
@@ -50,7 +51,7 @@ def _difference(
 ) -> Trial:
     """Design a is shifted by 1. Only a symmetric one may also differ in spread."""
     draw = generator.standard_exponential if is_skewed else generator.standard_normal
-    values = [*(1 + spread * draw(8)), *draw(15)]
+    values = np.concatenate([1 + spread * draw(8), draw(15)])
     data = pd.DataFrame({"design": ["a"] * 8 + ["b"] * 15, "value": values})
     row = rtk.compare(data, by="design", test=test, sided=sided).iloc[0]
     return 1.0, row["lower"], row["upper"]

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from rtk.core.arrays import Floats
-from rtk.core.errors import RtkError, notify
+from rtk.core.errors import RtkError, listed, notify
 from rtk.core.montecarlo.sampling import DEFAULT_DRAWS, Sampling
 from rtk.core.numerics.bisection import bisect
 from rtk.core.option_names import option_name
@@ -18,7 +18,6 @@ from rtk.core.security.protection import ProtectedSystem, mean_risks
 from rtk.core.security.simulation import simulated_risks
 from rtk.core.security.variants import Variants, choose_variants
 from rtk.core.tables.results import Measure
-from rtk.core.uncertainty.held_estimates import notify_held
 
 # More of these raises the risk. More of any other input lowers it.
 HARMFUL = ("between", "diagnostic", "recovery", "workload")
@@ -56,8 +55,11 @@ class DesignSearch:
         if self.simulates and target is not None and target * sampling.draws < 100:
             advice = f"raise {option_name('draws')}"
             notify(f"{sampling.draws:,} runs are too few to resolve a risk of {target:g}: {advice}")
-        estimates = dict.fromkeys(name for element in system.elements for name in element.estimates)
-        notify_held(estimates, "a search uses best estimates. Only the other measures show it.")
+        if names := dict.fromkeys(name for one in system.elements for name in one.estimates):
+            notify(
+                f"the search takes {listed(names)} at the best estimate. "
+                "Its uncertainty enters only the intervals of the measures that follow."
+            )
         if target is not None and not system.with_estimates_held().is_certain:
             notify(
                 "the design meets the target with its mean risk over the uncertain inputs. "

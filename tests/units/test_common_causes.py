@@ -186,3 +186,12 @@ def test_options_that_do_not_fit(options):
 def test_an_id_that_no_list_can_hold():
     with pytest.raises(rtk.RtkError):
         rtk.events(file("id,start,end", "a [1],1,2", "b,1,2", "b,4,5"), common_causes=True)
+
+
+def test_a_few_outages_that_begin_at_the_same_time_get_the_notice():
+    # The three overlaps alone could be chance, but not that each pair starts in the same minute.
+    starts = np.random.default_rng(1).uniform(0, 10_000, 63)
+    ids = ["a"] * 30 + ["b"] * 30 + ["a"] * 3 + ["b"] * 3
+    log = pd.DataFrame({"id": ids, "start": np.r_[starts, starts[60:]]})
+    with pytest.warns(rtk.Notice, match="do not fail independently"):
+        rtk.events(log.assign(end=log.start + 2), from_=0, to=10_002)

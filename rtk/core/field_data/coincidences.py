@@ -169,7 +169,7 @@ def _maxima(group: Integers, values: Floats, count: int) -> Floats:
     return maxima
 
 
-def pairs_beginning_together(timeline: Timeline, gap: float) -> UnitSets:
+def pairs_beginning_together(timeline: Timeline, gap: float, resolution: float) -> UnitSets:
     """Test each pair of units whose outages ever overlap and begin at most `gap` apart."""
     earlier, later = timeline.overlaps(gap)
     codes, pair, count = np.unique(
@@ -178,7 +178,7 @@ def pairs_beginning_together(timeline: Timeline, gap: float) -> UnitSets:
     units, size = np.column_stack(np.divmod(codes, len(timeline.counts))), np.full(len(codes), 2)
     spread = _maxima(pair, timeline.start[later] - timeline.start[earlier], len(codes))
     log_counts = np.log(timeline.counts[units]).sum(axis=1)
-    log_mean = timeline.log_expected_together(log_counts, size, spread, timeline.resolution)
+    log_mean = timeline.log_expected_together(log_counts, size, spread, resolution)
     log_e_value = log_poisson_tail(count, log_mean) + log_number_of_sets(timeline.units, size)
     joint = np.minimum(timeline.end[earlier], timeline.end[later]) - timeline.start[later]
     downtime = np.bincount(pair, joint).astype(float)
@@ -227,12 +227,12 @@ def sets_beginning_together(timeline: Timeline, gap: float, resolution: float) -
 def worst_pair(timeline: Timeline, gap: float) -> tuple[int, int] | None:
     """Return the pair of units with the most joint downtime beyond chance, if any is significant.
 
-    A pair is significant if it overlaps too often, or if it belongs to a larger set that began
-    outages within `gap` of each other, which can be too unlikely even once.
+    A pair is significant if it overlaps too often, or if it belongs to a set that too often began
+    outages within `gap` of each other. For a large set, that can be too unlikely even once.
     """
     if timeline.units < 2:
         return None
-    counts, downtime, threshold = timeline.counts, timeline.downtime, math.log(FALSE_ALARMS / 2)
+    counts, downtime, threshold = timeline.counts, timeline.downtime, math.log(FALSE_ALARMS / 3)
     earlier, later = timeline.overlaps()
     all_codes = timeline.pair_codes(earlier, later)
     ordered = np.sort(all_codes)
@@ -244,7 +244,12 @@ def worst_pair(timeline: Timeline, gap: float) -> tuple[int, int] | None:
         all_codes, codes[log_p + math.log(math.comb(timeline.units, 2)) < threshold]
     )
     if not is_significant.any():
-        sets = sets_beginning_together(timeline, gap, FAR_MORE * max(timeline.resolution, gap))
+        resolution = FAR_MORE * max(timeline.resolution, gap)
+        candidates = (
+            pairs_beginning_together(timeline, gap, resolution),
+            sets_beginning_together(timeline, gap, resolution),
+        )
+        sets = min(candidates, key=lambda tested: tested.log_e_value.min(initial=0.0))
         if sets.log_e_value.min(initial=0.0) >= threshold:
             return None
         is_member = np.isin(timeline.unit, sets.members(int(sets.log_e_value.argmin())))

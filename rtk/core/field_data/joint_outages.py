@@ -96,7 +96,7 @@ def _dependent_sets(
         return []
     # Where many outages begin in every gap, a set stands out only by starts that are equal.
     families = [
-        pairs_beginning_together(timeline, gap),
+        pairs_beginning_together(timeline, gap, timeline.resolution),
         *(sets_beginning_together(timeline, width, timeline.resolution) for width in (gap, 0.0)),
     ]
     threshold = math.inf

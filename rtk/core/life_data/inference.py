@@ -25,14 +25,18 @@ from rtk.core.life_data.intervals import (
     PosteriorIntervals,
     RegionIntervals,
 )
+from rtk.core.life_data.likelihood import parameter_count
 from rtk.core.life_data.likelihood_region import region_of
 from rtk.core.life_data.newton import FittedModel, NoFitError
 from rtk.core.life_data.posterior import FLAT, Posterior, find_posterior
 from rtk.core.life_data.quadrature import MIN_TAIL, SCORES
 from rtk.core.life_data.standardised import STANDARDISED
+from rtk.core.option_names import option_name
 
-# From this many failures on, Wald's 95% intervals cover within half a point of the posterior's.
-MANY_FAILURES = 200
+# From this many failures on, each limit of Wald's 95% interval misses at most about 3% of the time.
+MANY_FAILURES = 1000
+_MANY_RANGES = 200  # distinct ranges are not condensed, so the posterior takes time for each
+_MAX_PROFILED = 5  # a profile over more parameters takes minutes, so the user must ask for it
 _WALD = ("wald", "loglog")
 _MIN_FREEDOM = 3.0
 
@@ -47,9 +51,9 @@ def _maximum(fitter: Fitter, fit: FittedModel, data: Observations) -> FittedMode
 
 
 def _is_wald(fitter: Fitter, data: Observations, interval: str) -> bool:
+    is_large = data.failures >= MANY_FAILURES or len(data.ranges.units) >= _MANY_RANGES
     # Wald's method takes a Pareto scale as known, however many failures there are.
-    is_regular = data.failures >= MANY_FAILURES and fitter.family != "pareto"
-    return interval in _WALD or (interval == "auto" and is_regular)
+    return interval in _WALD or (interval == "auto" and is_large and fitter.family != "pareto")
 
 
 def _posterior(
@@ -79,6 +83,12 @@ def intervals_of(
     if fitter.family not in STANDARDISED:
         if interval == "posterior":
             notify(f"{fitter.family} has no proper posterior under a flat prior, so {fallback}")
+        elif parameter_count(fit.distribution) > _MAX_PROFILED:
+            notify(
+                f"{fitter.family} has Wald's intervals, which may be too narrow with so few "
+                f"failures. {option_name('interval', 'profile')} is better, but slow."
+            )
+            return RegionIntervals(*common, maximum, is_profile=False)
     elif (1 - request.level) / 2 < MIN_TAIL:
         notify(f"the level lies beyond the computed tails of the posterior, so {fallback}")
     elif posterior := _posterior(fit.distribution, maximum, SCORES, 64, fallback):
@@ -95,7 +105,7 @@ def fitted_life(
     best, is_pareto = fit.distribution, fitter.family == "pareto"
     if is_pareto or (fitter.family in STANDARDISED and not _is_wald(fitter, data, interval)):
         fallback = "its uncertainty is " + ("unknown" if is_pareto else "a rough approximation")
-        groups = 12 if data.failures < MANY_FAILURES else 64
+        groups = 12 if data.failures < 300 else 48
         if posterior := _posterior(best, maximum, KNOTS, groups, fallback):
             blocks = (posterior.first, posterior.second.ravel())[-posterior.coordinates.size :]
             table = QuantileTable(*(tuple(block.tolist()) for block in blocks))

@@ -41,7 +41,9 @@ class Prior:
     has_survivor: bool = False
 
     def __str__(self) -> str:
-        return f"{'S(entry)' if self.has_survivor else 1}/sigma" + f"^{self.power}" * (self.power > 1)
+        return f"{'S(entry)' if self.has_survivor else 1}/sigma" + f"^{self.power}" * (
+            self.power > 1
+        )
 
 
 FLAT = Prior()

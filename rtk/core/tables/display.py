@@ -9,6 +9,7 @@ from rtk.core.formatting import DEFAULT_DIGITS, printable, rounded
 from rtk.core.tables.results import Result
 
 _LONG_NUMBER = re.compile(r"\d+\.\d{6,}(?:e[-+]?\d+)?")
+_STORED_TEXT = re.compile(r"^(v\d+:\w:)\S+$")
 _LONG_METHOD = 16
 _WRAP_WIDTH = 28  # a cell with more characters is assumed to wrap
 _FOOTNOTED = ("interval", "method", "time_unit")
@@ -67,6 +68,8 @@ def _text(value: Any, digits: int) -> str:
 def _cells(name: str, values: list[Any], digits: int) -> list[str]:
     if name == "dist":
         values = [_LONG_NUMBER.sub(lambda match: rounded(float(match[0])), str(v)) for v in values]
+    if name == "uncertainty":  # the stored text of a fit is long, and is not meant to be read
+        values = [_STORED_TEXT.sub(r"\1...", v) if isinstance(v, str) else v for v in values]
     return [_text(value, 3 if name == "sd" else digits) for value in values]
 
 

@@ -61,7 +61,7 @@ def typed_legs(generator: Generator) -> Trial:
     shares = {"p_vulnerability": [0.6, 0.6, 0.4], "p_threat": [0.5, 0.5, 1], "p_lcm": "beta(1, 20)"}
     given = {"asset": "lognormal(8, 0.5)", "show": "system", "draws": 1000}
     table = rtk.smeter(pd.DataFrame(LEGS | shares), **given, seed=seed_from(generator))
-    truth = generator.beta(1, 20, 3) @ [0.3, 0.3, 0.4] * generator.lognormal(8, 0.5)
+    truth = float(generator.beta(1, 20, 3) @ [0.3, 0.3, 0.4]) * generator.lognormal(8, 0.5)
     return truth, *limits(table, "expected_loss")
 
 

@@ -50,8 +50,8 @@ def _difference(
     test: str, is_skewed: bool, spread: float, sided: str, generator: Generator
 ) -> Trial:
     """Design a is shifted by 1. Only a symmetric one may also differ in spread."""
-    draw = generator.standard_exponential if is_skewed else generator.standard_normal
-    values = np.concatenate([1 + spread * draw(8), draw(15)])
+    noise = generator.exponential(size=23) if is_skewed else generator.normal(size=23)
+    values = np.concatenate([1 + spread * noise[:8], noise[8:]])
     data = pd.DataFrame({"design": ["a"] * 8 + ["b"] * 15, "value": values})
     row = rtk.compare(data, by="design", test=test, sided=sided).iloc[0]
     return 1.0, row["lower"], row["upper"]

@@ -1,9 +1,10 @@
 """\b
   rtk sl-sample --failures 10 --uptime 1y --repairs 10 --downtime 30h --show summary
 
-What field counts say about a repairable unit's unavailability: the Sahinoglu-Libby
-distribution. The unit comes from the four counts, or from each row of a component table such
-as 'rtk events' prints.
+What field counts say about a repairable unit's unavailability. The unit comes from the four
+counts, which give the Sahinoglu-Libby distribution, or from each row of a component table such
+as 'rtk events' prints. By default the rows of a table inform each other, and their repair times
+may be skewed.
 """
 
 from typing import Any

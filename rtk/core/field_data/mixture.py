@@ -67,7 +67,7 @@ def _log_failure_rate(model: HierarchicalPosterior) -> _ScoreTable:
 
 
 def _log_repair_time(model: HierarchicalPosterior) -> _ScoreTable:
-    prior = model.life.populations.nodes.repairs[model.population]
+    prior = model.life.populations.nodes.of_repairs(model.population)
     repairs, downtime = prior.gamma.posterior(model.record)
     mean, variance = prior.lognormal.posterior(model.record)
 

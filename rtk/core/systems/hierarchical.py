@@ -46,7 +46,7 @@ class HierarchicalLife(PartModel):
 
     def posterior(self, parameters: PopulationParameters) -> tuple[Floats, Floats]:
         """Return the shape and the rate of the failure rate, given the shared parameters."""
-        prior = parameters.rates[self.population]
+        prior = parameters.of_rates(self.population)
         return prior.failures + self.failures, prior.uptime + self.uptime
 
     @property
@@ -105,7 +105,7 @@ class HierarchicalPosterior(PartModel):
     def _node_states(self) -> Floats:
         """The mean unavailability and failure frequency at each node."""
         nodes = self.life.populations.nodes
-        (failures, uptime), prior = self.life.posterior(nodes), nodes.repairs[self.population]
+        (failures, uptime), prior = self.life.posterior(nodes), nodes.of_repairs(self.population)
         states = np.empty((2, len(failures)))
         for rows, family, integrate in (
             (prior.gamma_rows, prior.gamma, with_gamma_repair_rate),
@@ -130,7 +130,7 @@ class HierarchicalPosterior(PartModel):
     @property
     def typical_repair_time(self) -> float:
         """A central estimate of the mean repair time, whose posterior mean may be infinite."""
-        prior = self.life.populations.nodes.repairs[self.population]
+        prior = self.life.populations.nodes.of_repairs(self.population)
         repairs, downtime = prior.gamma.posterior(self.record)
         logs = prior.merged(np.log(downtime / repairs), prior.lognormal.posterior(self.record)[0])
         return math.exp(self.node_weights @ logs)
@@ -145,14 +145,17 @@ class HierarchicalPosterior(PartModel):
         failure_rate = self.life.rates(draw)[0]
         if draw.draws.generator is None:
             return failure_rate, np.full(draw.draws.count, 1 / self.typical_repair_time)
-        prior = draw.shared(self.life.populations).repairs[self.population]
+        prior = draw.shared(self.life.populations).of_repairs(self.population)
         repairs, downtime = prior.gamma.posterior(self.record)
         mean, variance = prior.lognormal.posterior(self.record)
         # Both variables are always drawn, so that every chunk has the same list of parameters.
         gammas = draw(Gamma(prior.merged(repairs, 1.0), 1.0), False)  # type: ignore[arg-type]
         scores = draw(Normal(0.0, 1.0), True)[prior.lognormal_rows]
         lognormal_rates = np.exp(-mean - np.sqrt(variance) * scores)
-        return failure_rate, prior.merged(gammas[prior.gamma_rows] / downtime, lognormal_rates)
+        repair_rate = prior.merged(gammas[prior.gamma_rows] / downtime, lognormal_rates)
+        if draw.drawn.parameters:  # the two variables and the shared ones act through this rate
+            draw.drawn.parameters[-2:] = [repair_rate]
+        return failure_rate, repair_rate
 
 
 def hierarchical_models(

@@ -1,8 +1,8 @@
 """The posteriors of a class's repair times, under the gamma and under the lognormal family.
 
 Each is a function of the logarithm of the family's shape, and of the coordinate of the spread
-between parts. The location has Jeffreys' prior, which for a repair rate is worth half a repair. Both
-keep every constant that they do not share, so that their integrals can weigh the two families.
+between parts. The location has Jeffreys' prior, which for a repair rate is worth half a repair.
+Both keep every constant that they do not share, so that their integrals can weigh the two families.
 """
 
 import math

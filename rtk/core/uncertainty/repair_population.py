@@ -45,8 +45,10 @@ class GammaPrior:
         rate = self.downtime + self.shape * record.total
         if record.share == 1:
             return shape, rate
-        widening = 1 + shape * record.share_variance
-        return shape / widening, rate * record.share / widening
+        # Match the mean and the variance of the share times the mean repair time, if it has them.
+        excess = np.maximum(shape - 2, 0.0)
+        reduced = excess / (1 + record.share_variance * (excess + 1))
+        return shape - excess + reduced, rate * record.share * (1 + reduced) / (1 + excess)
 
 
 @dataclass(frozen=True, eq=False)

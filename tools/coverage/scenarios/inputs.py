@@ -60,7 +60,7 @@ def _difference(
 def _carried_mean_life(with_variation: bool, generator: Generator) -> Trial:
     """A mean life of 100 h is estimated from 5 failures, with the exact chi-squared interval."""
     total, seed = generator.gamma(5, 100), seed_from(generator)
-    lower, upper = 2 * total / stats.chi2.ppf([0.975, 0.025], 10)
+    lower, upper = (2 * total / stats.chi2.ppf(p, 10) for p in (0.975, 0.025))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "life.csv")
         path.write_text(

@@ -6,7 +6,7 @@ results/report.html: results/measures.csv results/importance.csv results/uncerta
 results/measures.csv results/importance.csv results/uncertainty.csv: checkout.csv results/services.csv
 	rtk fault-tree $< --components results/services.csv --show $(basename $(@F)) --seed 1 -o $@
 
-results/services.csv: outages.csv | results
+results/services.csv: incidents.csv | results
 	rtk events $< --from 2024-01-01 --to 2026-01-01 --common-causes -o $@
 
 results:

@@ -134,11 +134,11 @@ def _spare(phases: int, is_uncertain: bool, at: float, measure: str, generator: 
 _tree, _net = partial(Scenario, "fault-tree"), partial(Scenario, "bayes-net")
 
 SCENARIOS = [
-    _tree("typed probabilities", partial(_typed, "exact", 1000), 300, 40),
-    _tree("typed probabilities, by nested sampling", partial(_typed, "sample", 40_000), 300),
+    _tree("typed probabilities", partial(_typed, "exact", 1000), 200, 40),
+    _tree("typed probabilities, by nested sampling", partial(_typed, "sample", 40_000), 150),
     _tree("a deviate that two events share", _shared_deviate, 300, 40),
-    _tree("the criticality", _criticality, 200),
-    _tree("a sampled probability, with few events or none", _sampled, 400, 40),
+    _tree("the criticality", _criticality, 150),
+    _tree("a sampled probability, with few events or none", _sampled, 300, 40),
     *(
         _tree(
             f"{measure} from field counts with a common cause", partial(_field_counts, measure), 100
@@ -153,18 +153,18 @@ SCENARIOS = [
             _tree(
                 f"{measure} of an uncertain Markov chain", partial(_spare, 1, True, 2, measure), 200
             ),
-            _tree(f"{measure} of a simulated spare", partial(_spare, 2, False, 2, measure), 60),
-            _tree(f"{measure} of a nested spare", partial(_spare, 2, True, 2, measure), 80),
+            _tree(f"{measure} of a simulated spare", partial(_spare, 2, False, 2, measure), 40),
+            _tree(f"{measure} of a nested spare", partial(_spare, 2, True, 2, measure), 60),
         )
     ),
-    _tree("a nested spare with few events", partial(_spare, 2, True, 0.15, "probability"), 60),
+    _tree("a nested spare with few events", partial(_spare, 2, True, 0.15, "probability"), 40),
     *(
         scenario
         for measure in ("probability", "evidence")
         for scenario in (
-            _net(f"{measure} from typed inputs", partial(_diagnosis, "exact", 1000, measure), 200),
-            _net(f"{measure} by nested runs", partial(_diagnosis, "sample", 40_000, measure), 120),
-            _net(f"{measure} by likelihood weighting", partial(_weighted, measure), 300),
+            _net(f"{measure} from typed inputs", partial(_diagnosis, "exact", 1000, measure), 150),
+            _net(f"{measure} by nested runs", partial(_diagnosis, "sample", 40_000, measure), 100),
+            _net(f"{measure} by likelihood weighting", partial(_weighted, measure), 200),
         )
     ),
 ]

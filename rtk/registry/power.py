@@ -40,8 +40,8 @@ class Cascade(Command, name="cascade", summary="How far a fault spreads in a pow
     headers_ = (
         "run failed demand_lost blackout lines_tripped duration",
         "time event part loading served",
-        "branch from to probability lower upper overload hidden wrong",
-        "bus demand probability lower upper demand_lost",
+        "branch from to probability lower upper overload hidden wrong | interval",
+        "bus demand probability lower upper demand_lost | interval",
         "branch from to flow rating loading",
         "branch splits overloads worst_loading",
         "id share narrowing of method",

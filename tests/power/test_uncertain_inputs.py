@@ -71,6 +71,36 @@ def test_the_input_that_causes_the_spread_ranks_first(years):
     assert table.id.tolist() == ["b", "a"] and table.share[0] > 0.85 and table.share[1] < 0.1
 
 
+@pytest.mark.parametrize("years", [None, 1000])
+def test_a_fitted_life_enters_the_value_at_its_best_estimate(years):
+    fit = rtk.fit(file("time", 40, 90, 110, 160), dist="exponential", best=True)
+    constants = {"capacity": 1, "count": 3, "mttr": 10}
+    result = rtk.capacity(fit, constants=constants, load=3, years=years, seed=1)
+    assert measure(result, "lolp") == close(three_units_lolp(100), 0.01 if years else 1e-6)
+    exact = three_units_lolp(800 / stats.chi2.ppf(TAILS, 8))
+    assert limits(result, "lolp") == close(exact, 0.3 if years else 0.03)
+
+
+def test_the_exact_mean_under_a_shared_population_is_the_mean_of_the_draws():
+    def run(**more):
+        rows = [f"u{n},1,{n % 3},2000,{n % 3},{40 * (n % 3)}" for n in range(6)]
+        units = file("id,capacity,failures,uptime,repairs,downtime", *rows)
+        return rtk.capacity(units, load=4, seed=1, **more)
+
+    simulated = run(years=20_000, interval="confidence")
+    exact = measure(run(draws=1000), "lolp")
+    assert abs(measure(simulated, "lolp") - exact) < 4 * measure(simulated, "lolp", "sd") < exact
+
+
+def test_classes_of_field_counts_do_not_inform_each_other():
+    def run(*others):
+        lines = ["a,x,1,1,900,1,9", "b,x,1,2,900,2,30", *others]
+        units = file("id,class,capacity,failures,uptime,repairs,downtime", *lines)
+        return measure(rtk.capacity(units, load=2, draws=100, seed=1), "lolp")
+
+    assert run("c,y,0,90,900,90,900", "d,y,0,80,900,80,700") == close(run(), 0.01)
+
+
 def test_a_nested_simulation_with_no_shortfall_still_bounds_the_risk():
     units = file("count,capacity,mttf,mttr", '9,1,"uniform(1e4, 2e4)",1')
     with pytest.warns(rtk.Notice):
@@ -106,6 +136,13 @@ def test_the_tables_of_branches_and_buses_have_the_same_limits():
     for view in ("branches", "buses"):
         row = hidden_failure(draws=400, show=view).iloc[-1]
         assert [row.lower, row.upper] == close(expected)
+
+
+def test_a_one_sided_limit_of_a_bus_is_an_end_of_the_wider_interval():
+    study = {"hidden_failure": 0.5, "draws": 50, "show": "buses"}
+    one_sided = hidden_failure(sided="upper", **study).iloc[0]
+    assert one_sided.upper == close(hidden_failure(level=0.9, **study).upper[0])
+    assert math.isnan(one_sided.lower) and one_sided.interval == "95% confidence"
 
 
 def test_a_point_cascade_is_that_of_the_mean_input():

@@ -160,7 +160,7 @@ def tabulate(
         uncertain_numbers={name: x for name, x in numbers.items() if not isinstance(x, Fixed)},
     )
     if point:
-        scenario = scenario.in_draw(InputDraws())
+        scenario = next(scenario.in_draws(InputDraws()))
     if view == "uncertainty" and not scenario.is_uncertain:
         raise RtkError("no input is uncertain, so there is no uncertainty to attribute")
     if scenario.random_outages > (count := len(scenario.candidates)):

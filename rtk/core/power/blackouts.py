@@ -2,12 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeAlias
 
 import numpy as np
+from numpy.random import Generator
 
 from rtk.core.arrays import Array, Floats, object_array
 from rtk.core.errors import counted, notify
@@ -19,10 +20,19 @@ from rtk.core.power.cascade import CONTROLLER_EVENTS, FAILURE, TRIPS, CascadeEve
 from rtk.core.power.controllers import controller_names
 from rtk.core.power.dispatch import Dispatcher
 from rtk.core.power.scenario import CascadeScenario, ScenarioRandom
-from rtk.core.tables.results import Block, Measure, Result, measures, records, records_from_rows
+from rtk.core.tables.results import (
+    Block,
+    Measure,
+    Result,
+    confidence,
+    credible,
+    measures,
+    records,
+    records_from_rows,
+)
 from rtk.core.uncertainty.draws import InputDraws
 from rtk.core.uncertainty.nested import NestedSummary, mean_and_variance, propagate_nested
-from rtk.core.uncertainty.propagation import Model, one_at_a_time
+from rtk.core.uncertainty.propagation import Model
 from rtk.core.uncertainty.runs import (
     few_events_caveat,
     nest_runs,
@@ -52,17 +62,23 @@ class BlackoutSimulation:
         return int(np.clip(50_000 // max(self.scenario.start.grid.branch_count, 1), 50, 2500))
 
     def _simulate(
-        self, scenario: CascadeScenario, count: int, draws: InputDraws
+        self, common: CascadeScenario, scenarios: Iterable[CascadeScenario], source: Generator
     ) -> Iterator[list[CascadeEvent]]:
-        """Make `count` runs. If the scenario is uncertain, each run has one of the draws."""
-        random = ScenarioRandom(scenario, draws.random)
-        dispatcher = Dispatcher(scenario.start.factors.symbolic, scenario.policy)
-        drawn = map(scenario.in_draw, draws.singles()) if scenario.is_uncertain else None
-        for one in drawn or itertools.repeat(scenario, count):
-            yield CascadeRun(one, dispatcher, random).simulate()
+        """Make a run of each of the scenarios, which are `common` or its draws."""
+        random = ScenarioRandom(common, source)
+        dispatcher = Dispatcher(common.start.factors.symbolic, common.policy)
+        return (CascadeRun(scenario, dispatcher, random).simulate() for scenario in scenarios)
 
     def _runs(self, draws: InputDraws) -> Iterator[list[CascadeEvent]]:
-        return self._simulate(self.scenario, draws.count, draws)
+        """Make a chunk of runs, each with its own draw of any uncertain inputs."""
+        scenarios: Iterable[CascadeScenario] = itertools.repeat(self.scenario)
+        if self.scenario.is_uncertain:
+            # A whole chunk is drawn, so that a run is the same however many runs follow it.
+            whole = InputDraws(
+                draws.random, self._chunk_size, holds_estimates=draws.holds_estimates
+            )
+            scenarios = self.scenario.in_draws(whole)
+        return self._simulate(self.scenario, itertools.islice(scenarios, draws.count), draws.random)
 
     @property
     def _measure_names(self) -> list[str]:
@@ -110,15 +126,20 @@ class BlackoutSimulation:
             task, sampling, self._chunk_size, self.level, [0], 10**5, holds_gil=True
         )
 
-    def _summarize_draw(self, summary: _Summary, rows: int, runs: int, draws: InputDraws) -> Floats:
-        simulated = self._simulate(self.scenario.in_draw(draws), runs, draws)
-        figures = np.array([np.array(summary(events), float)[:rows] for events in simulated])
-        return mean_and_variance(figures.T)
+    def _summarize_draws(
+        self, summary: _Summary, rows: int, runs: int, draws: InputDraws
+    ) -> Floats:
+        results = []
+        for drawn in self.scenario.in_draws(draws):
+            simulated = self._simulate(drawn, itertools.repeat(drawn, runs), draws.random)
+            figures = np.array([np.array(summary(events), float)[:rows] for events in simulated])
+            results.append(mean_and_variance(figures.T))
+        return np.stack(results, axis=-1)
 
     def _nest(self, summary: _Summary, rows: int, total_runs: int) -> tuple[Model, Sampling, int]:
         """The model of a summary's first `rows` figures, its draws, and the runs in each draw."""
         outer, runs = nest_runs(self.sampling, total_runs)
-        return one_at_a_time(partial(self._summarize_draw, summary, rows, runs)), outer, runs
+        return partial(self._summarize_draws, summary, rows, runs), outer, runs
 
     def _spread(
         self, summary: _Summary, rows: int, total_runs: int
@@ -140,7 +161,7 @@ class BlackoutSimulation:
             )
         if (losses := round(runs.mean[1] * runs.count)) < min(30, runs.count / 2):
             seen, option = counted(losses, "run"), option_name("draws")
-            notify(f"only {seen} lost load, so the intervals are wide: raise {option}")
+            notify(f"load was lost in {seen}, so the intervals are wide: raise {option}")
         spread, inner = self._spread(self._run_measures, len(rows), runs.count)
         for index, (row, support) in enumerate(zip(rows, self._supports, strict=False)):
             row = runs.measure(index, row, is_chance=row.measure in _PROBABILITIES, support=support)
@@ -196,6 +217,10 @@ class BlackoutSimulation:
         lower, upper = np.array([(row.lower, row.upper) for row in rows]).reshape(-1, 2).T
         return {"probability": shares, "lower": lower, "upper": upper}
 
+    def _with_interval_kind(self, table: Result) -> Result:
+        kind = credible if self.is_credible and self.scenario.is_uncertain else confidence
+        return table.with_constant("interval", kind(self.level) * self.scenario.is_random)
+
     def _branch_trips(self, events: list[CascadeEvent]) -> Floats:
         """Whether each branch tripped at all, and then whether it did for each cause."""
         has_tripped = np.zeros((1 + len(TRIPS), self.scenario.start.grid.branch_count))
@@ -211,7 +236,7 @@ class BlackoutSimulation:
         by_cause = dict(zip(("overload", "hidden", "wrong"), causes, strict=True))
         columns: dict[str, Array] = {**self.scenario.start.grid.branch_columns()}
         columns |= self._probability_columns(self._branch_trips, runs, len(shares))
-        return records(columns | by_cause)
+        return self._with_interval_kind(records(columns | by_cause))
 
     def _bus_losses(self, events: list[CascadeEvent]) -> Floats:
         """Whether each bus with a load lost some of it, and then its greatest loss."""
@@ -226,7 +251,7 @@ class BlackoutSimulation:
         lost, has_load = runs.mean.reshape(2, -1)[1], start.served > 0
         ids = {"bus": start.grid.bus_numbers[has_load], "demand": start.served[has_load]}
         probabilities = self._probability_columns(self._bus_losses, runs, len(lost))
-        return records(ids | probabilities | {"demand_lost": lost})
+        return self._with_interval_kind(records(ids | probabilities | {"demand_lost": lost}))
 
     def _replay(self, number: int) -> list[CascadeEvent]:
         """The events of the run that has this number in the table of `runs`."""

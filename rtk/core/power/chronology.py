@@ -141,7 +141,7 @@ class ChronologicalSimulation:
             notify("the intervals are of the means, and hide how uncertain the units' data are")
         if shortfalls < FEW_EVENTS and rows[0].value < 0.5:
             seen, option = counted(shortfalls, "shortfall"), option_name("years")
-            notify(f"the runs had only {seen}, so the intervals are wide: raise {option}")
+            notify(f"the runs had {seen}, so the intervals are wide: raise {option}")
         lolp = rows[0]
         availability = replace(lolp, measure="availability", value=1 - lolp.value)
         return [lolp, replace(availability, lower=1 - lolp.upper, upper=1 - lolp.lower), *rows[1:]]

@@ -60,13 +60,13 @@ class ControlHierarchy:
     controllers: Sequence[Controller]  # in the order of `controller_names`
     uncertain: Sequence[UncertainSetting] = ()  # `controllers` has these at their best estimates
 
-    def with_settings(self, draw: Callable[[UncertainSetting], Any]) -> "ControlHierarchy":
-        """The hierarchy in which each uncertain setting has the value that `draw` gives it."""
+    def with_settings(self, draw: Callable[[str, str, Distribution], Any]) -> "ControlHierarchy":
+        """The hierarchy in which each uncertain setting is `draw(name, field, distribution)`."""
         if not self.uncertain:
             return self
         controllers = list(self.controllers)
         for setting in self.uncertain:
-            value = {setting.field: draw(setting)}
+            value = {setting.field: draw(setting.name, setting.field, setting.distribution)}
             for index in setting.controllers:
                 controllers[index] = replace(controllers[index], **value)
         return ControlHierarchy(self.grid, controllers)

@@ -1,7 +1,7 @@
 """Describes what disturbs a grid, and how its protection, control and repair respond."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -47,11 +47,13 @@ class GridComponents:
         return self.drawn or draw_times(self.parts, InputDraws())
 
 
-def _draw_setting(draws: InputDraws, name: str, field: str, setting: Distribution) -> Any:
-    """One draw of a probability or a rate, or of the distribution of a time."""
+def _draw_setting(
+    draws: InputDraws, index: int, name: str, field: str, setting: Distribution
+) -> Any:
+    """One of the draws of a probability or a rate, or of the distribution of a time."""
     if field in (*_TIMES, "lateness"):
-        return one_draw_of(draws.parameters(name, setting))
-    number = max(float(draws.number(name, setting)[0]), 0.0)
+        return one_draw_of(draws.parameters(name, setting), index)
+    number = max(float(draws.number(name, setting)[index]), 0.0)
     return min(number, 1.0) if field in _PROBABILITIES else number
 
 
@@ -94,29 +96,25 @@ class CascadeScenario:
 
     @cached_property
     def is_uncertain(self) -> bool:
-        """Whether any input is uncertain, so that a run needs `in_draw`."""
+        """Whether any input is uncertain, so that a run needs one of `in_draws`."""
         return bool(
             self._uncertain_settings
             or (self.components and self.components.is_uncertain)
             or (self.hierarchy and self.hierarchy.uncertain)
         )
 
-    def in_draw(self, draws: InputDraws) -> "CascadeScenario":
-        """The scenario in one draw of its inputs, in which nothing is uncertain."""
-        if not self.is_uncertain:
-            return self
-        changes = {
-            name: _draw_setting(draws, name, name, setting)
-            for name, setting in self._uncertain_settings.items()
-        }
-        if self.components and self.components.is_uncertain:
-            drawn = draw_times(self.components.parts, draws).in_draw(0)
-            changes["components"] = replace(self.components, drawn=drawn)
-        if self.hierarchy:
-            changes["hierarchy"] = self.hierarchy.with_settings(
-                lambda cell: _draw_setting(draws, cell.name, cell.field, cell.distribution)
-            )
-        return replace(self, uncertain_numbers={}, **changes)
+    def in_draws(self, draws: InputDraws) -> Iterator["CascadeScenario"]:
+        """Yield the scenario in each draw of its inputs. Nothing is uncertain in any of them."""
+        components = self.components
+        times = draw_times(components.parts, draws) if components else None
+        for index in range(draws.count):
+            draw = partial(_draw_setting, draws, index)
+            changes = {name: draw(name, name, x) for name, x in self._uncertain_settings.items()}
+            if components and times:
+                changes["components"] = replace(components, drawn=times.in_draw(index))
+            if self.hierarchy:
+                changes["hierarchy"] = self.hierarchy.with_settings(draw)
+            yield replace(self, uncertain_numbers={}, **changes)
 
     @property
     def members(self) -> Mapping[int, Sequence[int]]:

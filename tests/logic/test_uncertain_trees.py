@@ -191,3 +191,12 @@ def test_the_exact_mean_of_a_population_is_that_of_its_draws():
     net = rtk.bayes_net(file(*tree), components=file(*counts), query="t", draws=99, **options)
     assert exact == close(sampled["value"][0], 0.05)
     assert exact == close(net["value"][1])
+
+
+def test_a_fit_to_three_lives_keeps_its_mean_life_and_gains_wide_limits():
+    fit = rtk.fit(file("id,time", "a,410", "a,650", "a,1500"), by="id", dist="weibull", best=True)
+    result = rtk.fault_tree(file("id,gate,inputs", "t,or,a"), components=fit, draws=2000, seed=1)
+    shape, _, scale = stats.weibull_min.fit([410, 650, 1500], floc=0)
+    assert measure(result, "mttf") == close(scale * math.gamma(1 + 1 / shape), 1e-4)
+    assert measure(result, "mttf", "upper") > 3 * measure(result, "mttf")
+    assert math.isnan(measure(result, "mttf", "sd"))

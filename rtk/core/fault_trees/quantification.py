@@ -29,6 +29,14 @@ _DEFAULT_WORK = 2e9  # The default number of draws is chosen to evaluate about t
 _MTTF_COST = 50  # The MTTF gets one draw for this many draws of the probability.
 _SIMULATION_DRAWS = 20_000  # These propagate the error of simulated modules to the top event.
 
+_MAX_SD_OVER_RANGE = 100
+
+
+def _without_unstable_sd(row: Measure) -> Measure:
+    """Leave out an sd that a few extreme draws make, which estimates an infinite one."""
+    is_unstable = row.sd > _MAX_SD_OVER_RANGE * max(row.upper, row.value)
+    return replace(row, sd=math.nan) if is_unstable else row
+
 
 @dataclass(frozen=True)
 class Quantification:
@@ -76,7 +84,7 @@ class Quantification:
             rows = list(map(noting_few_events, rows, np.min(failures, axis=0).tolist()))
         if tree.is_timed and tree.is_coherent and all(model.is_permanent for model in tree.models):
             try:
-                rows.append(self._mttf())
+                rows.append(_without_unstable_sd(self._mttf()))
             except LimitError as error:
                 notify(f"the mttf is omitted, because {error}")
         return measures(rows)

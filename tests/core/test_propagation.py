@@ -151,3 +151,10 @@ def test_point_takes_the_best_estimates_and_says_so():
 def test_options_that_contradict_each_other_are_refused(options, message):
     with pytest.raises(rtk.RtkError, match=message):
         pair(**options)
+
+
+def test_one_estimate_has_the_same_error_in_every_row():
+    links = file("source,target", "a,b", "b,c")
+    table = rtk.netrel(links, link_down="estimate(0.1, 0.05, 0.2, 0.95)", seed=1)
+    assert measure(table, "reliability") == close(0.81, 1e-9)
+    assert measure(table, "reliability", "lower") == close(0.8**2, 0.01)

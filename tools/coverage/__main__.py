@@ -36,7 +36,9 @@ def main() -> int:
         results = pool.map(partial(_run, given.trials, given.seed), chosen)
         for scenario, result in zip(chosen.values(), results, strict=True):
             shares = result.held, result.below / result.trials, result.above / result.trials
-            cells = f"`{scenario.command}`", scenario.description, str(result.trials)
+            silent = f" (missed with no notice: {result.counted / result.trials:.1%})"
+            description = scenario.description + silent * scenario.is_warned
+            cells = f"`{scenario.command}`", description, str(result.trials)
             print("|", " | ".join([*cells, *(f"{x:.1%}" for x in shares)]), "|", flush=True)
             short += [scenario.name] * result.falls_short
     for name in short:

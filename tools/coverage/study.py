@@ -30,7 +30,8 @@ class Scenario:
     """One kind of interval, and a trial that makes synthetic data and passes it through rtk.
 
     Where an input is a typed distribution, the trial draws the true input from it. The truth always
-    comes from a formula that is independent of rtk. The tests run `quick` trials of it.
+    comes from a formula that is independent of rtk. The tests run `quick` trials of it. A
+    scenario that `is_warned` is one where the method is known to fail, and rtk should say so.
     """
 
     command: str
@@ -38,6 +39,7 @@ class Scenario:
     trial: Callable[[Generator], Trial]
     trials: int = 400
     quick: int = 0
+    is_warned: bool = False
 
     @property
     def name(self) -> str:
@@ -47,11 +49,16 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Coverage:
-    """How many trials there were, and in how many the truth lay below or above the interval."""
+    """How many trials there were, and in how many the truth lay below or above the interval.
+
+    `counted` is the number of those misses that count against the method. That is all of them, or
+    in a scenario that `is_warned` those that came with no notice.
+    """
 
     trials: int
     below: int
     above: int
+    counted: int
 
     @property
     def held(self) -> float:
@@ -63,7 +70,7 @@ class Coverage:
         """Whether there are too many misses for the coverage to be as high as `FLOOR`."""
         from scipy.stats import binom
 
-        return bool(binom.sf(self.below + self.above - 1, self.trials, 1 - FLOOR) < _FALSE_ALARM)
+        return bool(binom.sf(self.counted - 1, self.trials, 1 - FLOOR) < _FALSE_ALARM)
 
 
 def limits(table: "pd.DataFrame", measure: str, item: str | None = None) -> tuple[float, float]:
@@ -88,11 +95,14 @@ def all_scenarios() -> list[Scenario]:
 def measure_coverage(scenario: Scenario, trials: int, seed: int) -> Coverage:
     """Run the trials. An empty limit is no limit, but a result with neither is a miss."""
     generator = np.random.default_rng([seed, *scenario.name.encode()])
-    below = above = 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rtk.Notice)
-        for _ in range(trials):
+    below = above = counted = 0
+    for _ in range(trials):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", rtk.Notice)
             truth, lower, upper = scenario.trial(generator)
-            below += truth < lower or (math.isnan(lower) and math.isnan(upper))
-            above += truth > upper
-    return Coverage(trials, int(below), int(above))
+        is_below = bool(truth < lower or (math.isnan(lower) and math.isnan(upper)))
+        is_above = bool(truth > upper)
+        is_excused = scenario.is_warned and any(w.category is rtk.Notice for w in caught)
+        below, above = below + is_below, above + is_above
+        counted += (is_below or is_above) and not is_excused
+    return Coverage(trials, below, above, counted)

@@ -180,11 +180,6 @@ def limits_without_events(value: float, support: Support, chance: float) -> tupl
     return lower, upper
 
 
-def unbounded_if_zero(row: Measure) -> Measure:
-    """Blank the sd and upper limit of a mean of 0, since runs with no event cannot bound it."""
-    return row if row.value else replace(row, sd=math.nan, upper=math.nan)
-
-
 def _summarise_chunk(
     task: Task[Floats], level: float, seed: int, source: "np.random.Generator", count: int
 ) -> Replications:

@@ -1,8 +1,7 @@
 """The mean, standard deviation and quantiles of a stream of draws, without storing them all."""
 
-import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from rtk.core.errors import RtkError
 from rtk.core.montecarlo.intervals import z_critical
 from rtk.core.montecarlo.sampling import Sampling, until_precise
 from rtk.core.numerics.moments import Moments
-from rtk.core.tables.results import Measure, credible, tail_probabilities
 
 DEFAULT_CAPACITY = 262_144
 # A sample quantile is this many standard errors from the true one about once in 1e23 runs.
@@ -163,13 +161,6 @@ class Tally:
         """Whether the interval's half-width is at most `precision` times the size of the mean."""
         return self.half_width(level) <= precision * abs(self.mean)
 
-    def credible_measure(
-        self, name: str, level: float, method: str, *, item: str = "", at: float = math.nan
-    ) -> Measure:
-        """Summarise draws of an uncertain quantity by their mean, sd and credible interval."""
-        lower, upper = (self.quantile(p) for p in tail_probabilities(level))
-        return Measure(name, item, at, self.mean, self.sd, lower, upper, credible(level), method)
-
 
 def fill_tallies(
     tallies: Sequence[Tally], chunks: Iterable[Iterable[Floats]], level: float, sampling: Sampling
@@ -182,11 +173,3 @@ def fill_tallies(
     for chunk in until_precise(chunks, sampling, is_precise):
         for tally, draws in zip(tallies, chunk, strict=True):
             tally.add(draws)
-
-
-def tally_rows(chunks: Iterator[Floats], level: float, sampling: Sampling) -> list[Tally]:
-    """Tally each row of the chunks, tracking the quantiles of a credible interval at `level`."""
-    first = next(chunks)
-    tallies = [Tally(tail_probabilities(level)) for _ in first]
-    fill_tallies(tallies, itertools.chain([first], chunks), level, sampling)
-    return tallies

@@ -7,6 +7,7 @@ ratio over bins of the input, so its cost does not depend on the number of input
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -79,6 +80,8 @@ def attribution_table(
     `narrowing` is the share of the interval's width that would go if the input were known. The
     other arguments are those of `propagate`, but a precision is not used.
     """
+    if sampling.precision and sampling.draws > USUAL_DRAWS:
+        sampling = replace(sampling, draws=USUAL_DRAWS)
     size = size or chunk_size_for(4 * footprint)
     chunks = run_chunks(partial(_draw, model), sampling, size=size, holds_gil=holds_gil)
     inputs, first = next(chunks)

@@ -161,7 +161,7 @@ def require_few_quantities(quantities: int) -> None:
     if quantities > MAX_QUANTITIES:
         raise LimitError(
             f"{quantities:,} uncertain results are over the limit of {MAX_QUANTITIES:,}. "
-            f"Ask for fewer, for example with {option_name('show', 'system')}."
+            f"Ask for fewer times in {option_name('at')}, or for a shorter view."
         )
 
 

@@ -1,7 +1,6 @@
 """Scenarios for `events`, `summary` and `three-state`."""
 
 import math
-import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -43,15 +42,6 @@ def _trend_to_last_failure(generator: Generator) -> Trial:
 
 def _mean(draw: Callable[[Generator], Floats], truth: float, generator: Generator) -> Trial:
     return truth, *limits(rtk.summary(pd.DataFrame({"x": draw(generator)})), "mean")
-
-
-def _or_notice(trial: Callable[[Generator], Trial], generator: Generator) -> Trial:
-    """Where the method cannot hold the truth, count only the misses that rtk does not warn of."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", rtk.Notice)
-        truth, lower, upper = trial(generator)
-    is_warned = any(issubclass(warning.category, rtk.Notice) for warning in caught)
-    return (truth, -math.inf, math.inf) if is_warned else (truth, lower, upper)
 
 
 def _lognormal_mean(size: int, generator: Generator) -> Trial:
@@ -107,18 +97,21 @@ SCENARIOS = [
     ),
     Scenario(
         "summary",
-        "mean of 20 lognormal values, or a notice",
-        partial(_or_notice, partial(_lognormal_mean, 20)),
+        "mean of 20 lognormal values",
+        partial(_lognormal_mean, 20),
+        is_warned=True,
     ),
     Scenario(
         "summary",
-        "mean of 300 lognormal values, or a notice",
-        partial(_or_notice, partial(_lognormal_mean, 300)),
+        "mean of 300 lognormal values",
+        partial(_lognormal_mean, 300),
+        is_warned=True,
     ),
     Scenario(
         "three-state",
-        "down, 12 transitions, or a notice",
-        partial(_or_notice, partial(_three_state, 12, "down")),
+        "down, 12 transitions",
+        partial(_three_state, 12, "down"),
+        is_warned=True,
         quick=40,
     ),
     Scenario("three-state", "down, 40 transitions", partial(_three_state, 40, "down")),

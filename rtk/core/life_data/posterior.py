@@ -213,7 +213,7 @@ def find_posterior(
 
     def log_density(prior: Prior, first: Floats, second: Floats) -> Floats:
         sigma, z = _sigma_and_z(coordinates, first, second)
-        log_jacobian = 2 * np.log(sigma) + (second if is_pareto else 0.0)
+        log_jacobian = coordinates.log_jacobian([first, second])
         log_prior = -prior.power * np.log(sigma)
         if prior.has_survivor:
             mu, entry = coordinates.origin[0] - sigma * z, likelihood.offsets(data.entry.time[:1])

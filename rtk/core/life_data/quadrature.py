@@ -25,7 +25,8 @@ _LINE_STRIDE = 8
 # A density is followed until its logarithm has fallen by `_DROP`. One that levels off is still
 # accepted if it has fallen by `_MIN_DROP`, since only absurd parameters lie beyond.
 _DROP, _MIN_DROP = 18.0, 10.0
-_NODES, _MIN_CELLS, _MAX_REACH, _MAX_PASSES = 41, 21, 12.0, 12
+_NODES, _MIN_CELLS, _MAX_REACH, _MAX_PASSES = 41, 21, 12.0, 16
+_MIN_PEAK_CELLS = 3.0
 _ROW_STEP, _MIN_ROWS, _MAX_ROW_DISTANCE = 0.15, 14, 22.0
 _PARTS = 6
 _HUGE = 1e300
@@ -67,54 +68,83 @@ class _Axis:
 
 
 class _Rows(NamedTuple):
-    """The conditional log-densities of the second coordinate, each on a grid of its own."""
+    """The conditional log-densities of the second coordinate, each on a grid of its own.
 
-    start: Floats
-    step: Floats
+    A grid is centre + width sinh(v), where v runs evenly from `low` to `high`.
+    """
+
+    centre: Floats
+    width: Floats
+    low: Floats
+    high: Floats
     logs: Floats
-    log_mass: Floats  # infinite where a row does not fall away
+    log_mass: Floats  # infinite where a row does not fall away, or could not be resolved
 
-    def quantiles(self, axis: _Axis, scores: Floats) -> Floats:
-        return axis.at(self.start[:, None] + self.step[:, None] * _positions_at(self.logs, scores))
+    def variable(self, nodes: Floats) -> Floats:
+        """Return v at a row of positions on each grid."""
+        return self.low[:, None] + ((self.high - self.low) / (_NODES - 1))[:, None] * nodes
+
+    def at(self, nodes: Floats) -> Floats:
+        """Return the coordinate at a row of positions on each grid."""
+        return self.centre[:, None] + self.width[:, None] * np.sinh(self.variable(nodes))
+
+    def quantiles(self, scores: Floats) -> Floats:
+        """Return each row's quantiles at some normal scores."""
+        return self.at(_positions_at(self.logs, scores))
 
 
 def _tabulate_rows(log_density: GridFunction, first: Floats, axis: _Axis) -> _Rows:
-    """Widen or narrow the grid of each row until its peak fills half of it."""
-    count, last = len(first), _NODES - 1
-    low, high = np.full(count, -2.2), np.full(count, 2.2)
-    rows = _Rows(np.empty(count), np.empty(count), np.empty((count, _NODES)), np.empty(count))
+    """Widen, narrow or centre the grid of each row until it resolves the peak and both tails."""
+    count, nodes, last = len(first), np.arange(_NODES, dtype=float), _NODES - 1
+    centre, width, high = (np.full(count, value) for value in (axis.centre, axis.width, 2.2))
+    table = _Rows(centre, width, -high, high, np.empty((count, _NODES)), np.empty(count))
     todo = np.arange(count)
     for _ in range(_MAX_PASSES):
-        step = (high - low) / last
-        grid = low[:, None] + step[:, None] * np.arange(_NODES)
-        logs = log_density(first[todo, None], axis.at(grid)) + np.log(np.cosh(grid))
-        logs = np.fmax(logs, -_HUGE)
+        rows = _Rows(*(cells[todo] for cells in table))
+        log_slopes = np.log(np.cosh(rows.variable(nodes)) * rows.width[:, None])
+        logs = np.fmax(log_density(first[todo, None], rows.at(nodes)) + log_slopes, -_HUGE)
         peak = logs.max(axis=1)
-        relative = logs - peak[:, None]
-        is_inside = relative > -_DROP
+        density = np.exp(logs - peak[:, None])
+        is_inside, total = density > math.exp(-_DROP), density.sum(axis=1)
         left, right = is_inside.argmax(axis=1), last - is_inside[:, ::-1].argmax(axis=1)
-        is_open = is_inside[:, 0] | is_inside[:, -1]
-        log_mass = peak + np.log(np.exp(relative).sum(axis=1) * step)
-        log_mass[is_open & (peak > -_HUGE)] = math.inf
-        for cells, values in zip(rows, (low, step, logs, log_mass), strict=True):
-            cells[todo] = values
-        is_stuck = (is_inside[:, 0] & (low <= -_MAX_REACH)) | (
-            is_inside[:, -1] & (high >= _MAX_REACH)
+        is_loose = (left == 0) | (right == last) | (right - left < _MIN_CELLS)
+        is_sharp = ~is_loose & (total < _MIN_PEAK_CELLS)
+        log_mass = peak + np.log(total * (rows.high - rows.low) / last)
+        table.logs[todo] = logs
+        table.log_mass[todo] = np.where((is_loose | is_sharp) & (peak > -_HUGE), math.inf, log_mass)
+        is_stuck = (left == 0) & (rows.low <= -_MAX_REACH) | (right == last) & (
+            rows.high >= _MAX_REACH
         )
-        again = (is_open | (right - left < _MIN_CELLS)) & ~is_stuck
-        if not again.any():
+        if not (again := (is_loose | is_sharp) & ~is_stuck).any():
             break
-        high = np.minimum(low + step * np.where(right == last, 1.5 * last, right + 1), _MAX_REACH)
-        low = np.maximum(low + step * np.where(left == 0, -0.5 * last, left - 1), -_MAX_REACH)
-        todo, low, high = todo[again], low[again], high[again]
-    return rows
+        ends = np.column_stack(
+            [
+                np.where(left == 0, -last / 2, left - 1),
+                np.where(right == last, 1.5 * last, right + 1),
+            ]
+        )
+        centre, width, limits = rows.centre, rows.width, rows.variable(ends)
+        if is_sharp.any():
+            # A narrow peak on a long tail needs a grid that is finest at the peak.
+            before, top, after = rows.at(logs.argmax(axis=1)[:, None] + np.arange(-1.0, 2.0)).T
+            centre, width = np.where(is_sharp, (top, (after - before) / 2), (centre, width))
+            limits = np.arcsinh((rows.at(ends) - centre[:, None]) / width[:, None])
+        todo = todo[again]
+        table.centre[todo], table.width[todo] = centre[again], width[again]
+        table.low[todo], table.high[todo] = limits[again].clip(-_MAX_REACH, _MAX_REACH).T
+    return table
 
 
 def _extent(log_masses: Sequence[float], is_final: bool) -> int | None:
     """Return how many rows of one side to keep, or None if it needs more. They run outward."""
     peak, deepest, kept = -math.inf, 0.0, 0
+    previous, step = -math.inf, -math.inf
     for count, log_mass in enumerate(log_masses, 1):
-        if log_mass == math.inf or (deepest > _MIN_DROP and peak - log_mass < deepest):
+        # A sudden fall after a level stretch is a peak that its row has missed.
+        step, last_step = previous - log_mass, step
+        is_lost = log_mass == math.inf or step > 5 + 10 * abs(last_step)
+        previous = log_mass
+        if is_lost or (deepest > _MIN_DROP and peak - log_mass < deepest):
             is_final = True
             break
         if log_mass > peak:
@@ -167,13 +197,13 @@ def rosenblatt_quantiles(
         rows = _tabulate_rows(log_density, np.zeros(1), inner)
         if not abs(rows.log_mass[0]) < _HUGE / 2:
             raise ImproperError
-        return np.zeros(1), rows.quantiles(inner, scores)
+        return np.zeros(1), rows.quantiles(scores)
     for width in 2 * spread[0] / 3.0 ** np.arange(6):
         outer = _Axis(start[0], width)
         variable, rows = _tabulate(log_density, outer, inner)
         if len(variable) >= _MIN_ROWS:
             positions = _positions_at(rows.log_mass[None], scores)[0]
-            second = cubic_weights(positions, len(variable)) @ rows.quantiles(inner, scores)
+            second = cubic_weights(positions, len(variable)) @ rows.quantiles(scores)
             return outer.at(variable[0] + _ROW_STEP * positions), second
     raise ImproperError
 

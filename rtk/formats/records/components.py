@@ -146,9 +146,8 @@ def read_data(table: Table, unit: str, *, of_events: bool = False) -> list[Compo
     The events of a tree may have a `probability` or a `rate` too, as is usual in that field.
     """
     if table.lookup("family") and table.lookup("aic"):
-        keys = zip(
-            *(table.texts(group) for group in _fit_groups(table)), [0] * len(table), strict=True
-        )
+        labels = filter(None, [*_fit_groups(table), table.lookup("id")])
+        keys = zip(*map(table.texts, labels), [0] * len(table), strict=True)
         if len(set(keys)) < len(table):
             raise RtkError(f"{table.source} ranks several fits of one part: use rtk fit --best")
     optional = (*COLUMNS, *(f"prior_{name}" for name in COUNTS), "probability", "dormancy", "dorm")

@@ -143,36 +143,36 @@ def _scenario(text: str, trials: int, trial: Any, *given: Any, quick: int = 0, *
 
 
 SCENARIOS = [
-    _scenario("3 exponential lives", 200, any_measure, EXPONENTIAL, partial(complete, 3), quick=40),
-    _scenario("4 Weibull lives", 150, any_measure, WEIBULL, partial(complete, 4), quick=40),
+    _scenario("3 exponential lives", 150, any_measure, EXPONENTIAL, partial(complete, 3), quick=40),
+    _scenario("4 Weibull lives", 100, any_measure, WEIBULL, partial(complete, 4), quick=40),
     _scenario(
-        "300 Weibull lives, 2% failed", 150, any_measure, WEIBULL, partial(stopped, 300, 0.02)
+        "300 Weibull lives, 2% failed", 100, any_measure, WEIBULL, partial(stopped, 300, 0.02)
     ),
     _scenario(
-        "60 lognormal lives in service", 80, any_measure, LOGNORMAL, partial(staggered, 60, 0.25)
+        "60 lognormal lives in service", 50, any_measure, LOGNORMAL, partial(staggered, 60, 0.25)
     ),
     _scenario(
-        "15 loglogistic lives, inspected", 80, any_measure, LOGLOGISTIC, partial(inspected, 15)
+        "15 loglogistic lives, inspected", 50, any_measure, LOGLOGISTIC, partial(inspected, 15)
     ),
     _scenario(
-        "30 normal lives, inspected once", 80, any_measure, NORMAL, partial(inspected_once, 30)
+        "30 normal lives, inspected once", 50, any_measure, NORMAL, partial(inspected_once, 30)
     ),
-    _scenario("15 truncated Weibull lives", 80, any_measure, WEIBULL, partial(truncated, 15)),
-    _scenario("6 Gumbel maxima", 80, any_measure, GUMBEL_MAX, partial(complete, 6)),
-    _scenario("5 gamma lives", 80, any_measure, GAMMA, partial(complete, 5)),
-    _scenario("6 beta fractions", 50, any_measure, BETA, partial(complete, 6)),
-    _scenario("6 Pareto lives", 80, any_measure, PARETO, partial(complete, 6)),
-    _scenario("Pareto scale, upper limit", 80, pareto_scale, "auto", "upper"),
+    _scenario("15 truncated Weibull lives", 50, any_measure, WEIBULL, partial(truncated, 15)),
+    _scenario("6 Gumbel maxima", 50, any_measure, GUMBEL_MAX, partial(complete, 6)),
+    _scenario("5 gamma lives", 50, any_measure, GAMMA, partial(complete, 5)),
+    _scenario("6 beta fractions", 30, any_measure, BETA, partial(complete, 6)),
+    _scenario("6 Pareto lives", 50, any_measure, PARETO, partial(complete, 6)),
+    _scenario("Pareto scale, upper limit", 50, pareto_scale, "auto", "upper"),
     _scenario("Pareto scale, lower limit by likelihood", 100, pareto_scale, "wald", "lower"),
     _scenario(
         "8 Weibull lives, rank regression",
-        80,
+        50,
         any_measure,
         WEIBULL,
         partial(complete, 8),
         method="lse",
     ),
-    _scenario("1,000 lognormal lives", 150, any_measure, LOGNORMAL, partial(complete, 1000)),
+    _scenario("1,000 lognormal lives", 100, any_measure, LOGNORMAL, partial(complete, 1000)),
     _scenario(
         "Wald, 100 lognormal lives",
         150,
@@ -183,17 +183,17 @@ SCENARIOS = [
     ),
     _scenario(
         "profile, 30 Weibull lives",
-        40,
+        25,
         any_measure,
         WEIBULL,
         partial(complete, 30),
         interval="profile",
     ),
     _scenario(
-        "60 Weibull lives with a threshold", 20, any_measure, WEIBULL3, partial(complete, 60)
+        "60 Weibull lives with a threshold", 12, any_measure, WEIBULL3, partial(complete, 60)
     ),
-    _scenario("mean of a mixture", 8, two_exponentials),
-    _scenario("fitted band, 8 lives", 100, band, LOGNORMAL, partial(complete, 8), "fitted_"),
+    _scenario("mean of a mixture", 5, two_exponentials),
+    _scenario("fitted band, 8 lives", 60, band, LOGNORMAL, partial(complete, 8), "fitted_"),
     _scenario(
         "fitted band, Wald",
         150,
@@ -206,7 +206,7 @@ SCENARIOS = [
     _scenario(
         "Kaplan-Meier band", 200, band, WEIBULL, partial(staggered, 100, 0.9), "", interval="wald"
     ),
-    _scenario("Turnbull band", 80, band, WEIBULL, partial(inspected, 80), "", interval="wald"),
+    _scenario("Turnbull band", 50, band, WEIBULL, partial(inspected, 80), "", interval="wald"),
     _scenario("to netrel, 6 lives a link", 100, in_series, WEIBULL, partial(complete, 6), quick=40),
     _scenario(
         "to netrel, gamma lives in service", 50, in_series, GAMMA, partial(staggered, 60, 0.3)

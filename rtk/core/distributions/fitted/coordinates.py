@@ -16,6 +16,7 @@ import numpy as np
 
 from rtk.core.arrays import Floats
 from rtk.core.distributions.base import Distribution
+from rtk.core.distributions.bounded import Beta
 from rtk.core.distributions.discrete import Mixture
 from rtk.core.distributions.fitted.location_scale import LOCATION_AND_SCALE, LocationAndScale
 from rtk.core.distributions.unbounded import Exponential, Pareto, Weibull
@@ -53,7 +54,8 @@ class LocationScaleCoordinates(Coordinates):
     """The logarithm of sigma over its best estimate, and z = (y - mu) / sigma at a fixed y.
 
     The one anchor is the best estimate of that z. An exponential life has only z. For a Pareto
-    life, y is at the first failure, so z is positive and the coordinate is its logarithm.
+    life, y is at the first failure, so z is positive and the coordinate is its logarithm. For a
+    beta life it is z sqrt(1 + sigma^2), since there mu does not grow with a large sigma.
     """
 
     @classmethod
@@ -81,7 +83,16 @@ class LocationScaleCoordinates(Coordinates):
     def sigma_and_z(self, point: Sequence[Any]) -> tuple[Any, Any]:
         """Return sigma, and the standardised variable at the anchor."""
         sigma = self.origin[1] * _ratio(point[0]) if self.size == 2 else 1.0
+        if isinstance(self.best, Beta):
+            return sigma, point[-1] / np.hypot(1.0, sigma)
         return sigma, _ratio(point[-1]) if isinstance(self.best, Pareto) else point[-1]
+
+    def log_jacobian(self, point: Sequence[Any]) -> Any:
+        """Return the logarithm of the area in (mu, sigma) of a unit area of the coordinates."""
+        sigma = self.sigma_and_z(point)[0]
+        if isinstance(self.best, Beta):
+            return 2 * np.log(sigma) - np.log(np.hypot(1.0, sigma))
+        return 2 * np.log(sigma) + (point[-1] if isinstance(self.best, Pareto) else 0.0)
 
     def distribution(self, point: Sequence[Any]) -> Distribution:
         sigma, z = self.sigma_and_z(point)
@@ -96,6 +107,8 @@ class LocationScaleCoordinates(Coordinates):
         z = (self.origin[0] - mu) / sigma
         if isinstance(life, Pareto):
             z = math.log(z) if z > 0 else -math.inf
+        elif isinstance(life, Beta):
+            z *= math.hypot(1.0, sigma)
         return np.array([math.log(sigma / self.origin[1]), z][-self.size :])
 
 

@@ -12,6 +12,12 @@ from contextvars import ContextVar
 class RtkError(ValueError):
     """Bad input, or a question that has no answer. The message is written for the user."""
 
+    def after(self, prefix: str) -> "RtkError":
+        """Return the same error, with text such as its place before the message."""
+        error = type(self)(f"{prefix}{self}")
+        error.__dict__.update(self.__dict__)
+        return error
+
 
 class OptionError(RtkError):
     """An option has a bad value, or options contradict each other."""

@@ -11,8 +11,11 @@ from tests.releases.pinned import RELEASES, copy_files, run_line
 from tools.releases.__main__ import read_cases
 
 NOT_TABLES = ("plot", "report", "example", "nonsense")
-# `summary` must still warn that its mean is biased by censored lives, or by rows that hold counts.
-BIASED = re.compile(r"\A.*(seems to mark censored units|is not used as a weight).*\n\Z")
+# `summary` must still warn that its mean is biased by censored lives, or by rows that hold counts, and
+# that the interval of the mean is unreliable for a few skewed values.
+BIASED = re.compile(
+    r"\A(.*(seems to mark censored units|is not used as a weight|too few for a skewness).*\n)+\Z"
+)
 FURTHER_LINES = [
     "centrality triangle.csv --measures pagerank,strength --weight km",
     "percolate chain_of_five.csv --add-links 1 --attack degree",
@@ -20,6 +23,8 @@ FURTHER_LINES = [
     "netrel triangle.csv --set ttf=100 --at 10,20 --show importance",
     "netrel triangle.csv --set ttf=100 --at 10,20 --show cutsets",
     "netrel triangle.csv --set ttf=100 --at 10,20 --show upgrades",
+    "netrel triangle.csv --link-up beta(9,1) -n 500 --show uncertainty",
+    "netrel triangle.csv --link-up beta(9,1) -n 500 --sided lower",
     "sweep p=0.9,0.99 -- netrel triangle.csv --link-up {p} --show upgrades",
     "sweep p=0.9,0.99 -- netrel triangle.csv --link-up {p} --show cutsets",
 ]

@@ -72,7 +72,7 @@ def test_a_part_in_no_log_never_failed():
         pytest.warns(rtk.Notice, match="never having failed: 'b-c'"),
         pytest.warns(rtk.Notice, match="repairs"),
     ):
-        found = netrel(SERIES, [COUNTS, "a-b,2,994,2,6"], draws=100)
+        found = netrel(SERIES, [COUNTS, "a-b,2,994,2,6"], prior="jeffreys", draws=100)
     up = (1 - posterior_mean(2, 994, 2, 6)) * (1 - posterior_mean(0, 1000, 2, 6))
     assert measure(found, "unavailability") == close(1 - up, 1e-8)
 
@@ -84,7 +84,11 @@ def test_the_spread_is_that_of_an_independent_simulation():
     )
     down = (failing / (failing + repairing)).prod(axis=0)
     expected = {"unavailability": down, "failure_frequency": down * repairing.sum(axis=0)}
-    found = netrel(["source,target", "a,b", "a,b"], [COUNTS, "a-b,6,900,6,30", "a-b#2,9,900,9,30"])
+    found = netrel(
+        ["source,target", "a,b", "a,b"],
+        [COUNTS, "a-b,6,900,6,30", "a-b#2,9,900,9,30"],
+        prior="jeffreys",
+    )
     for name, draws in expected.items():
         assert measure(found, name) == close(draws.mean(), 0.004)
         spread = [measure(found, name, column) for column in ("sd", "lower", "upper")]

@@ -16,6 +16,8 @@ from tools.releases.interface import (
 )
 
 todays_interface = functools.cache(describe_interface)
+# These defaults gave wrong results. docs/upgrading.md names the option that gives the old figure.
+CORRECTED_DEFAULTS = {("0.1.0", "rtk.fit"): ["interval has another default"]}
 
 
 def options_of(command):
@@ -100,7 +102,7 @@ def test_todays_interface_is_a_superset(release, entry, released):
         assert set(released["bases"]) <= set(today["bases"])
     else:
         breaks = function_breaks if entry.startswith("rtk.") else command_breaks
-        assert list(breaks(released, today)) == []
+        assert list(breaks(released, today)) == CORRECTED_DEFAULTS.get((release, entry), [])
 
 
 def test_the_current_version_is_pinned():

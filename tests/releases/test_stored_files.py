@@ -32,11 +32,11 @@ def test_a_component_table():
         "007": posterior_mean_unavailability(3, 90, 3, 10),
         "=spare": posterior_mean_unavailability(3, 94, 3, 6),
     }
-    units = rtk.sl_sample("components.csv", show="summary")
+    units = rtk.sl_sample("components.csv", show="summary", prior="jeffreys")
     assert {id_: measure(units, "unavailability", item=id_) for id_ in expected} == close(
         expected, 1e-8
     )
-    series = rtk.netrel("series.csv", components="components.csv", draws=100, seed=1)
+    series = rtk.netrel("series.csv", components="components.csv", prior="jeffreys", draws=100)
     availability = math.prod(1 - value for value in expected.values())
     assert measure(series, "availability") == close(availability, 1e-8)
     assert measure(series, "yearly_downtime") == close(365 * (1 - availability), 1e-8)

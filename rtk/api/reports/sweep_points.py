@@ -88,7 +88,7 @@ def run_point(files: Mapping[str, bytes], point: Point) -> PointResult:
             finish_reading()
             return PointResult(_columns(result), result.in_hours, notices)
     except RtkError as error:
-        raise type(error)(f"at {point}: {error}") from None
+        raise error.after(f"at {point}: ") from None
     finally:
         attached_files.reset(tokens[0])
         progress_reporter.reset(tokens[1])

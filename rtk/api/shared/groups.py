@@ -26,7 +26,7 @@ def analyse_groups(
         except RtkError as error:
             if by is None or isinstance(error, OptionError):
                 raise
-            raise type(error)(f"{prefix}{error}") from None
+            raise error.after(prefix) from None
         if by is not None:
             name = f"by_{by.name}" if by.name in result.columns else by.name
             result = result.with_constant(name, label, leading=True)

@@ -38,7 +38,7 @@ def _at(location: str) -> Iterator[None]:
     try:
         yield
     except RtkError as error:
-        raise type(error)(f"{location}: {error}") from None
+        raise error.after(f"{location}: ") from None
 
 
 def build_net(

@@ -87,7 +87,7 @@ def read_galileo(source: str, text: str, overrides: Overrides, unit: str) -> Tre
             else:
                 gates[name], lines[name] = gate_from(rest[0], rest[1:], place), line
         except RtkError as error:
-            raise type(error)(f"{place}: {error}") from None
+            raise error.after(f"{place}: ") from None
     return Tree(source, gates, events, top=top)
 
 

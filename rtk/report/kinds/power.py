@@ -159,9 +159,8 @@ def _ranked_kind(title: str, columns: str, column: str, term: Term, opening: str
                 )
                 continue
             ends = rows.limits() if term.is_probability else None
-            note = (
-                "Bars: confidence intervals." if term.is_probability else "The line is the rating."
-            )
+            drawn = build.interval_note(rows, "bars") or "Bars: confidence intervals."
+            note = drawn if term.is_probability else "The line is the rating."
             name = title + (label and f", {label}")
             chart = build.bars(name, rows, column, _names(rows), ends=ends, note=note)
             chart = build.on_linear_scale(chart)

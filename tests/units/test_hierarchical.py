@@ -84,7 +84,7 @@ def test_repair_times_agree_with_importance_sampling_of_the_documented_model(uni
     means = []
     for times in units:
         median = np.exp(generator.normal(location, spread))
-        between = spread**-2 + 0.5
+        between = spread**-2 + (1 if has_logs else 0.5)
         mean = np.exp(location) * between / generator.standard_gamma(between)
         for time in times:
             log_weights += np.where(
@@ -184,6 +184,12 @@ def test_outages_of_no_length_add_no_downtime():
     hours = np.random.default_rng(1).exponential(0.8, (2, 500)).round()
     assert summary(table(*hours))[0] == close(hours[0].sum() / WINDOW, 0.04)
     assert summary(table([0.0] * 100, [3, 4, 9]))[2] < 16 / WINDOW
+
+
+def test_times_with_a_least_length_keep_their_average():
+    hours = np.ceil(np.random.default_rng(1).lognormal(-1, 1.5, (60, 30)))
+    frame = table(*hours)
+    assert parts_of(frame).means(0)[1].sum() == close(hours.sum() / WINDOW, 0.03)
 
 
 def test_an_open_outage_raises_the_estimate_as_it_lasts():

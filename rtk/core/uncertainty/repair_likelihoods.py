@@ -25,9 +25,13 @@ SPREAD_PRIOR_SCALE = 0.75  # of the half-normal prior of the spread
 MAX_MEAN_RATIO = 50.0
 
 
-def population_shape(spread: Floats) -> Floats:
-    """Return the shape of a gamma variable whose logarithm has about this standard deviation."""
-    return spread**-2 + 0.5
+def population_shape(spread: Floats, is_exponential: bool) -> Floats:
+    """Return the shape of the gamma distribution of the parts' repair rates.
+
+    Above 1, their mean repair times have a finite mean. Exponential times have no lognormal family
+    beside them to describe parts that differ more widely than that, so they may go down to 1/2.
+    """
+    return spread**-2 + (0.5 if is_exponential else 1.0)
 
 
 def log_variance_of_mean(variance: Floats, count: Floats | float) -> Floats:
@@ -88,7 +92,7 @@ class GammaRepairs(_Repairs):
             log_density = log_density - PRIOR_REPAIRS * log_shape
             return without_location(log_density + log_gamma(events) - events * np.log(self.totals))
         log_density = log_density + _log_spread_prior(coordinate)
-        between = population_shape(spread_at(coordinate))
+        between = population_shape(spread_at(coordinate), not self.has_logs.any())
         mode, scale, density = self._counts.posterior(between, shape, PRIOR_REPAIRS, log_density)
         return Slice(mode, scale, lambda x: density(x) + self._log_taper(-x))
 

@@ -21,14 +21,13 @@ from rtk.core.uncertainty.repair_likelihoods import (
     log_variance_of_mean,
     population_shape,
 )
-from rtk.core.uncertainty.repair_records import RepairRecord
+from rtk.core.uncertainty.repair_records import RepairRecord, lognormal_misfit
 
 # Either family's coefficient of variation is at least 2%, so identical times have a likelihood.
 _LOG_SHAPE_BOUNDS = math.log(0.02), math.log(2500)
 _LOG_SIGMA_BOUNDS = math.log(0.02), math.log(6)
 _MAX_SPREAD = 5.0
 LOGNORMAL_PRIOR_ODDS = 2.0  # real repair times are more often near lognormal than near gamma
-_MAX_LOG_ODDS = 20.0  # if it is less probable by this much, the lognormal family is dropped
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +60,13 @@ class LognormalPrior:
     variance: Floats
     slope: Floats | float
     precision: Floats | float
+    misfit: float  # the log mean exceeds the log-median by this times half the variance
 
     def posterior(self, record: RepairRecord) -> tuple[Floats, Floats]:
         """Return the mean and the variance of the normal posterior of a part's log mean time."""
         estimate, information = self._own_estimate(record)
         variance = 1 / (self.precision + information)
-        mean = (self.slope + estimate * information) * variance + self.variance / 2
+        mean = (self.slope + estimate * information) * variance + self.misfit * self.variance / 2
         if record.log_mean is not None and record.repairs > 1:
             shift, doubt = self._lack_of_fit(record, record.log_mean)
             mean, variance = mean + shift, variance + doubt
@@ -82,7 +82,7 @@ class LognormalPrior:
         if record.log_mean is not None:
             return record.log_mean, record.repairs / self.variance
         noise = log_variance_of_mean(self.variance, record.repairs)
-        return math.log(record.total / record.repairs) - (self.variance - noise) / 2, 1 / noise
+        return math.log(record.total / record.repairs) - self.misfit * (self.variance - noise) / 2, 1 / noise
 
     def _lack_of_fit(self, record: RepairRecord, log_mean: float) -> tuple[Floats, Floats]:
         """Return a shift of the log mean towards the part's average repair, and its variance.
@@ -92,7 +92,7 @@ class LognormalPrior:
         the gap is shrunk as by the positive-part James-Stein rule, and added.
         """
         expected = (self.variance - log_variance_of_mean(self.variance, record.repairs)) / 2
-        gap = math.log(record.total / record.repairs) - log_mean - expected
+        gap = math.log(record.total / record.repairs) - log_mean - self.misfit * expected
         noise = (np.expm1(self.variance) - self.variance) / record.repairs
         weight = 1 - 2 * noise / np.maximum(gap * gap, 2 * noise)
         return weight * gap, weight * noise
@@ -118,7 +118,8 @@ class RepairPrior:
 class RepairPopulation:
     """The posterior of the family of repair times, its shape, and the parts' location and spread.
 
-    `unit` is the grids' unit of time. A part that `is_alone` has Jeffreys' prior for its own location.
+    `unit` is the grids' unit of time. A part that `is_alone` has Jeffreys' prior for its location.
+    Without a `lognormal` grid, the times are exponential.
     """
 
     gamma: PosteriorGrid
@@ -126,6 +127,7 @@ class RepairPopulation:
     gamma_probability: float
     unit: float
     is_alone: bool
+    misfit: float = 1.0
 
     def quantiles(self, probabilities: Floats) -> RepairPrior:
         """Map three rows of probabilities to the parameters. The first also picks the family."""
@@ -140,18 +142,19 @@ class RepairPopulation:
         log_shape, coordinate, location = self.gamma.quantiles(probabilities)
         if self.is_alone:
             return GammaPrior(np.exp(log_shape), PRIOR_REPAIRS, 0.0)
-        repairs = population_shape(spread_at(coordinate))
+        repairs = population_shape(spread_at(coordinate), self.lognormal is None)
         return GammaPrior(np.exp(log_shape), repairs, repairs * self.unit * np.exp(-location))
 
     def _lognormal(self, probabilities: Floats) -> LognormalPrior:
         if self.lognormal is None:
-            return LognormalPrior(*np.zeros((3, 0)))
+            return LognormalPrior(np.zeros(0), 0.0, 1.0, self.misfit)
         log_sigma, coordinate, location = self.lognormal.quantiles(probabilities)
         variance = np.exp(2 * log_sigma)
         if self.is_alone:
-            return LognormalPrior(variance, -PRIOR_REPAIRS, 0.0)
+            return LognormalPrior(variance, -PRIOR_REPAIRS, 0.0, self.misfit)
         precision = spread_at(coordinate) ** -2
-        return LognormalPrior(variance, (location + math.log(self.unit)) * precision, precision)
+        slope = (location + math.log(self.unit)) * precision
+        return LognormalPrior(variance, slope, precision, self.misfit)
 
 
 def fit_repairs(records: Sequence[RepairRecord]) -> RepairPopulation:
@@ -166,7 +169,5 @@ def fit_repairs(records: Sequence[RepairRecord]) -> RepairPopulation:
     gamma = tabulate_posterior(GammaRepairs(records, unit), _LOG_SHAPE_BOUNDS, spreads)
     lognormal = tabulate_posterior(LognormalRepairs(records, unit), _LOG_SIGMA_BOUNDS, spreads)
     log_odds = math.log(LOGNORMAL_PRIOR_ODDS) + lognormal.log_evidence - gamma.log_evidence
-    if log_odds < -_MAX_LOG_ODDS:
-        return RepairPopulation(gamma, None, 1.0, unit, is_alone)
     probability = 1 / (1 + math.exp(min(log_odds, 700.0)))
-    return RepairPopulation(gamma, lognormal, probability, unit, is_alone)
+    return RepairPopulation(gamma, lognormal, probability, unit, is_alone, lognormal_misfit(records))

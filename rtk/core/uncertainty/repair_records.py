@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from rtk.core.uncertainty.posteriors import FieldCounts
 
+_LEAST_FREEDOM = 10  # fewer repairs cannot show that they are not lognormal
 _CLASS_WEIGHT = 2.0  # the repairs that the class counts for in a part's share of timed repairs
 
 
@@ -14,7 +15,7 @@ class RepairRecord(NamedTuple):
 
     `log_mean` is the mean of the logarithms of the times, or None if it is unknown, and
     `log_scatter` is their sum of squares about that. Only a `share` of the part's outages take any
-    time, and `share_variance` is the relative variance of that estimate.
+    time, and `share_variance` is the relative variance that this adds to the mean repair time.
     """
 
     repairs: float
@@ -47,12 +48,46 @@ def repair_records(units: Sequence[FieldCounts]) -> list[RepairRecord]:
         return records
     share = repairs / (repairs + zeros)
     weight = _CLASS_WEIGHT if len(units) > 1 else 0.0
+    # Times of no length are rounded ones. Rounding hides the short end of the distribution, and so
+    # the others understate its variance, the more so the larger the share of zeros.
+    understatement = min(share**-3, 6.0)
+    hidden = (understatement - 1) * math.expm1(min(_within_parts(records)[0], 1.0))
     return [
         _with_share(
-            record, unit.timed_repairs + weight * share, unit.zero_repairs + weight * (1 - share)
+            record,
+            unit.timed_repairs + weight * share,
+            unit.zero_repairs + weight * (1 - share),
+            hidden,
         )
         for unit, record in zip(units, records, strict=True)
     ]
+
+
+def _within_parts(records: Sequence[RepairRecord]) -> tuple[float, float]:
+    """Return the variance of the log repair times within parts, and its degrees of freedom."""
+    logged = [record for record in records if record.log_mean is not None and record.repairs > 1]
+    freedom = sum(record.repairs - 1 for record in logged)
+    return sum(record.log_scatter for record in logged) / (freedom or 1.0), freedom
+
+
+def lognormal_misfit(records: Sequence[RepairRecord]) -> float:
+    """Return the factor on sigma^2 / 2 that makes lognormal means agree with a class's averages.
+
+    Times that are rounded, or have a least length, are not quite lognormal. The factor is 1 unless
+    they depart by more than chance allows, and is shrunk by the positive-part James-Stein rule.
+    """
+    variance, freedom = _within_parts(records)
+    if freedom < _LEAST_FREEDOM or not 0.01 < variance < 30:
+        return 1.0
+    observed = expected = 0.0
+    for record in records:
+        if record.log_mean is not None and record.repairs > 1:
+            observed += math.exp(min(math.log(record.total) - record.log_mean, 500.0))
+            expected += record.repairs * math.exp(variance * (1 - 1 / record.repairs) / 2)
+    gap = math.log(observed / expected)
+    noise = (math.expm1(variance) - variance - variance**2 / 2) / freedom
+    shrunk = gap * (1 - noise / max(gap * gap, noise))
+    return min(max(1 + 2 * shrunk / variance, 0.5), 2.0)
 
 
 def _finished(unit: FieldCounts) -> RepairRecord:
@@ -88,7 +123,10 @@ def _with_open_outage(record: RepairRecord, age: float, class_mean: float) -> Re
     return RepairRecord(count, total, record.log_mean + excess * fraction / count, scatter)
 
 
-def _with_share(record: RepairRecord, timed: float, untimed: float) -> RepairRecord:
-    """Add the mean and the relative variance of a Beta(`timed`, `untimed`) share."""
-    variance = untimed / (timed * (timed + untimed + 1))
+def _with_share(record: RepairRecord, timed: float, untimed: float, hidden: float) -> RepairRecord:
+    """Add the mean and the relative variance of a Beta(`timed`, `untimed`) share.
+
+    `hidden` is the relative variance of one repair time that the record does not show.
+    """
+    variance = untimed / (timed * (timed + untimed + 1)) + hidden / (timed + 1)
     return record._replace(share=timed / (timed + untimed), share_variance=variance)

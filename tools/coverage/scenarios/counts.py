@@ -78,7 +78,7 @@ def first_unit(fleet: Fleet, prior: str, generator: Generator) -> Trial:
 
 
 def _network(description: str, fleet: Fleet, width: int = 1, quick: int = 0) -> Scenario:
-    return Scenario("netrel", f"log of {description}", partial(chain, fleet, width), 140, quick)
+    return Scenario("netrel", f"log of {description}", partial(chain, fleet, width), 130, quick)
 
 
 def _unit(description: str, fleet: Fleet, trials: int, prior: str = "hierarchical") -> Scenario:

@@ -12,7 +12,7 @@ from rtk.api.shared.joint_draws import UNCERTAIN_DRAWS, constant_of, distributio
 from rtk.api.shared.options import ListOption, Number, Pairs, SamplingOptions
 from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.bounded import Uniform
-from rtk.core.distributions.text import FAMILIES
+from rtk.core.distributions.text import NAMES
 from rtk.core.errors import LimitError, OptionError, RtkError, notify, quoted
 from rtk.core.markov.explorer import TooLargeError
 from rtk.core.markov.linear import Solver
@@ -28,6 +28,7 @@ from rtk.core.petri.uncertainty import (
 )
 from rtk.core.quantities import DEFAULT_UNIT, parse_duration, parse_unit
 from rtk.core.tables.results import Measure, Result, measures
+from rtk.core.uncertainty.held_estimates import holding_where_needed
 from rtk.formats.io.source import File
 from rtk.formats.nets.build import build_net, build_template
 from rtk.formats.nets.read import read_net
@@ -94,41 +95,49 @@ def tabulate(
         raise OptionError(f"{option_name('from_')} needs a later time in {option_name('at')}")
     discarded = None if warm_up is None else _duration("warm_up", warm_up, time_unit)
     measured = None if length is None else _duration("length", length, time_unit)
-    built, uncertain = _read_inputs(spec, given, time_unit, point)
-    if view == "uncertainty" and uncertain is None:
-        raise RtkError("no input is uncertain, so there is no uncertainty to attribute")
-    if method != "simulate":
-        solve = partial(_solve, times, start, state_limit, accuracy)
-        try:
-            if uncertain is None:
-                return measures(solve(built)).in_unit(time_unit)
-            draws = options.parse_sampling(shared, UNCERTAIN_DRAWS)
-            if view == "uncertainty":
-                return numeric_attribution(uncertain, solve, draws)
-            return measures(credible_measures(uncertain, solve, draws, confidence)).in_unit(
-                time_unit
-            )
-        except LimitError as error:
-            if method == "numeric":
-                is_too_large = isinstance(error, TooLargeError)
-                advice = f"Raise {option_name('max_states')}, or give" if is_too_large else "Give"
-                simulate = option_name("method", "simulate")
-                raise LimitError(f"{error}. {advice} {simulate}.") from None
-            if not isinstance(error, NeedsSimulationError):
-                notify(f"{error}, so it is simulated")
-    from rtk.core.petri.estimation import SimulationStudy
-    from rtk.core.petri.simulator import NetSimulator
 
-    settings = times, start, sampling, confidence, discarded, measured, step_limit
-    study = SimulationStudy(NetSimulator(built), *settings)
-    if uncertain is None:
-        return measures(study.measures()).in_unit(time_unit)
-    from rtk.core.petri.nested_estimation import NestedStudy
+    def analyse(drawn: Mapping[str, Distribution]) -> Result:
+        held = {name: x.best_estimate() for name, x in drawn.items() if x is not given[name]}
+        built, uncertain = _read_inputs(spec, given | held, time_unit, point)
+        if view == "uncertainty" and uncertain is None:
+            raise RtkError("no input is uncertain, so there is no uncertainty to attribute")
+        if method != "simulate":
+            solve = partial(_solve, times, start, state_limit, accuracy)
+            try:
+                if uncertain is None:
+                    return measures(solve(built)).in_unit(time_unit)
+                draws = options.parse_sampling(shared, UNCERTAIN_DRAWS)
+                if view == "uncertainty":
+                    return numeric_attribution(uncertain, solve, draws)
+                return measures(credible_measures(uncertain, solve, draws, confidence)).in_unit(
+                    time_unit
+                )
+            except LimitError as error:
+                if method == "numeric":
+                    is_too_large = isinstance(error, TooLargeError)
+                    advice = (
+                        f"Raise {option_name('max_states')}, or give" if is_too_large else "Give"
+                    )
+                    simulate = option_name("method", "simulate")
+                    raise LimitError(f"{error}. {advice} {simulate}.") from None
+                if not isinstance(error, NeedsSimulationError):
+                    notify(f"{error}, so it is simulated")
+        from rtk.core.petri.estimation import SimulationStudy
+        from rtk.core.petri.simulator import NetSimulator
 
-    nested = NestedStudy(study.simulator, *settings, uncertain)
-    if view == "uncertainty":
-        return nested.attribution()
-    return measures(nested.credible_measures(study)).in_unit(time_unit)
+        settings = times, start, sampling, confidence, discarded, measured, step_limit
+        study = SimulationStudy(NetSimulator(built), *settings)
+        if uncertain is None:
+            return measures(study.measures()).in_unit(time_unit)
+        from rtk.core.petri.nested_estimation import NestedStudy
+
+        nested = NestedStudy(study.simulator, *settings, uncertain)
+        if view == "uncertainty":
+            return nested.attribution()
+        return measures(nested.credible_measures(study)).in_unit(time_unit)
+
+    distributions = {name: x for name, x in given.items() if isinstance(x, Distribution)}
+    return holding_where_needed(analyse, distributions)
 
 
 def _read_inputs(
@@ -189,7 +198,7 @@ def _duration(option: str, value: Number, unit: str) -> float:
 def _is_distribution(text: str) -> bool:
     """Whether a constant is a distribution. With one argument, `gamma` is the function."""
     name = text.partition("(")[0].strip()
-    return name == "mixture" or (name in FAMILIES and (name != "gamma" or "," in text))
+    return name in NAMES and (name != "gamma" or "," in text)
 
 
 def _named_formulas(option: str, given: Pairs, spec: NetSpec) -> dict[str, Written]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from rtk.core.distributions.base import Distribution, require_within
 from rtk.core.distributions.discrete import Fixed, Mixture
-from rtk.core.distributions.text import FAMILIES
+from rtk.core.distributions.text import FAMILIES, NAMES
 from rtk.core.errors import OptionError, RtkError, quoted, suggestion
 from rtk.core.expressions.expression import Apply, Expression, Step
 from rtk.core.expressions.parse import NAME_PATTERN, Parser
@@ -184,7 +184,9 @@ class _FormulaParser(Parser):
                 self._conditional()
             elif self._usage is Usage.DELAY and self.token in (*FAMILIES, Mixture.name):
                 self._variate()
-            elif self.token in FAMILIES and self.token != "gamma":
+            elif self.token == "estimate":
+                self.refuse("an estimate must be the value of a constant, which a formula may name")
+            elif self.token in NAMES and self.token != "gamma":
                 self.refuse("only a delay, or the whole value of a constant, may be a distribution")
             else:
                 super().value()

@@ -221,4 +221,4 @@ def test_a_fit_keeps_its_unit_through_a_pipe():
     fits = rtk.fit(file("id,days", "a-b,10", "a-b,30"), by="id", dist="exponential", best=True)
     found = rtk.netrel([("a", "b")], components=fits, at="240h")
     assert measure(found, "reliability") == close(np.exp(-0.5))
-    assert rtk.sample(fits, unit="h", seed=1).value.mean() == close(480, 0.02)
+    assert rtk.sample(fits, unit="h", seed=1, point=True).value.mean() == close(480, 0.02)

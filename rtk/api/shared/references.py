@@ -94,7 +94,13 @@ def _estimate_in(label: str, row: TableView, measure: str, has_time_unit: bool) 
     """Return the row's value with its interval, or None if it has none that can be carried."""
     value, lower, upper = (row.number(name) for name in ("value", "lower", "upper"))
     limits = [limit for limit in (lower, upper) if not math.isnan(limit)]
+    if row.bases()[0].is_at_best_estimates:
+        point = option_name("point", True)
+        notify(f"{label}: {measure} was computed with {point}, so its inputs' uncertainty is lost")
     if not limits or limits == [value, value]:
+        return None
+    if limits == [value]:
+        notify(f"{label} takes only the value of {measure}, which has no limit on one side")
         return None
     # A spreadsheet may have changed the label's spaces or its case.
     basis, term = decode_basis("", " ".join(row.text("interval").lower().split())), term_of(measure)

@@ -51,9 +51,8 @@ class InputDraws:
         # Whether any estimate was drawn, and whether any other uncertain input was.
         self.has_estimates = self.has_distributions = False
         self._named: dict[str, Any] = {}
-        # Equal estimates come from the same data, so they have the same error wherever they stand.
-        self.estimated_numbers: dict[Distribution, Floats] = {}
-        self.estimated_parameters: dict[Distribution, Distribution] = {}
+        # The result of another model has the same error wherever it stands.
+        self.estimates: dict[Distribution, Floats] = {}
         self._blocks: dict[int, tuple[object, Any]] = {}
 
     @property
@@ -138,13 +137,16 @@ class ParameterSampler:
             return np.full(draws.count, distribution.best_estimate())
         draws.has_estimates |= held is not distribution and not draws.holds_estimates
         draws.has_distributions |= not isinstance(held, Fixed)
-        if not distribution.is_estimate:
-            return self._draw(held if draws.holds_estimates else distribution, higher_is_worse)
-        if distribution not in draws.estimated_numbers:
-            draws.estimated_numbers[distribution] = self._draw(distribution, higher_is_worse)
-        return draws.estimated_numbers[distribution].copy()
+        return self._draw(held if draws.holds_estimates else distribution, higher_is_worse)
 
     def _draw(self, distribution: Distribution, higher_is_worse: bool) -> Floats:
+        if not distribution.is_estimate:
+            return self._draw_anew(distribution, higher_is_worse)
+        if distribution not in (known := self.draws.estimates):
+            known[distribution] = self._draw_anew(distribution, higher_is_worse)
+        return known[distribution].copy()
+
+    def _draw_anew(self, distribution: Distribution, higher_is_worse: bool) -> Floats:
         if self.quantiles is None:
             values = distribution.sample(self.draws.random, self.draws.count)
         else:
@@ -165,10 +167,7 @@ class ParameterSampler:
         if not distribution.is_estimate:
             return distribution.draw_parameters(self)
         self.draws.has_estimates = True
-        known = self.draws.estimated_parameters
-        if (drawn := known.get(distribution)) is None:
-            drawn = known[distribution] = distribution.draw_parameters(self._draw)
-        return drawn
+        return distribution.draw_parameters(self._draw)
 
     def shared(self, block: SharedBlock[Drawn_co]) -> Drawn_co:
         """Draw a block of joint parameters on which other inputs depend too."""

@@ -82,7 +82,9 @@ class LognormalPrior:
         if record.log_mean is not None:
             return record.log_mean, record.repairs / self.variance
         noise = log_variance_of_mean(self.variance, record.repairs)
-        return math.log(record.total / record.repairs) - self.misfit * (self.variance - noise) / 2, 1 / noise
+        return math.log(record.total / record.repairs) - self.misfit * (
+            self.variance - noise
+        ) / 2, 1 / noise
 
     def _lack_of_fit(self, record: RepairRecord, log_mean: float) -> tuple[Floats, Floats]:
         """Return a shift of the log mean towards the part's average repair, and its variance.
@@ -170,4 +172,6 @@ def fit_repairs(records: Sequence[RepairRecord]) -> RepairPopulation:
     lognormal = tabulate_posterior(LognormalRepairs(records, unit), _LOG_SIGMA_BOUNDS, spreads)
     log_odds = math.log(LOGNORMAL_PRIOR_ODDS) + lognormal.log_evidence - gamma.log_evidence
     probability = 1 / (1 + math.exp(min(log_odds, 700.0)))
-    return RepairPopulation(gamma, lognormal, probability, unit, is_alone, lognormal_misfit(records))
+    return RepairPopulation(
+        gamma, lognormal, probability, unit, is_alone, lognormal_misfit(records)
+    )

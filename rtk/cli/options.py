@@ -95,6 +95,7 @@ INTERVALS = [
     LEVEL,
     choice(Shared.sided, "Give both limits of each interval, or one one-sided limit at --level."),
 ]
+INTERVAL = choice(Shared.interval, "What the intervals of a simulation show.", "KIND")
 POINT = flag("--point", "Take every uncertain input at its best estimate, without its uncertainty.")
 PRIOR = option(
     "--prior",

@@ -2,10 +2,6 @@
 
 from rtk.registry.command import Choices, Command
 
-_INTERVALS = {
-    "credible": "the spread that the uncertain inputs cause",
-    "confidence": "only the sampling error of the mean over them",
-}
 _UNCERTAINTY = "the uncertain inputs, ranked by their share of the spread"
 
 
@@ -27,7 +23,6 @@ class Capacity(Command, name="capacity", summary="Whether there are enough serve
         years="a row for each simulated year",
         uncertainty=_UNCERTAINTY,
     )
-    interval = Choices(**_INTERVALS)
     years = 10_000
 
 
@@ -61,7 +56,6 @@ class Cascade(Command, name="cascade", summary="How far a fault spreads in a pow
         shed="the least load that must be shed",
         uncertainty=_UNCERTAINTY,
     )
-    interval = Choices(**_INTERVALS)
     stress = hidden_failure = protection_delay = control_failure = spread = 0
     start_loading, blackout = "100%", 0.5
     trip_time, control_delay = "1min", "5min"

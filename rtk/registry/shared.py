@@ -14,6 +14,11 @@ class Shared:
     max_size = 1_000_000_000
     form = Choices("csv", "tsv", "json", "jsonl", "table")
     sided = Choices("two", "lower", "upper")
+    interval = Choices(
+        credible="the spread that uncertain inputs cause, if there are any",
+        confidence="only the sampling error of the mean",
+        normal="that error without allowance for few events or skew",
+    )
     bad_rows = Choices("stop", "skip")
     decimal = Choices("point", "comma")
     design = Choices("random", "lhs", "sobol")

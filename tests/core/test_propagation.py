@@ -61,7 +61,7 @@ def nested(noise, draws=4000):
 
 
 def test_the_noise_of_the_runs_is_taken_out_of_the_interval():
-    row = nested(0.7).measure(0, Measure("x"), "25 runs")
+    row = nested(0.7).measure(0, Measure("x"), 25)
     # With the noise left in, the half-width would be 2.39.
     assert (row.upper - row.lower) / 2 == close(1.96, 0.05)
     assert row.sd == close(1, 0.05)
@@ -70,7 +70,7 @@ def test_the_noise_of_the_runs_is_taken_out_of_the_interval():
 
 def test_noise_that_dominates_stays_in_the_interval_with_a_notice():
     spread = nested(3)
-    row = spread.measure(0, Measure("x"), "25 runs")
+    row = spread.measure(0, Measure("x"), 25)
     assert row.lower < 10 - 1.96 and row.upper > 10 + 1.96
     with pytest.warns(rtk.Notice, match="noise of the runs"):
         spread.warn_if_noisy(0, "x")
@@ -80,7 +80,7 @@ def test_runs_that_see_no_event_give_no_upper_limit():
     def simulate(inputs):
         return np.zeros((2, 1, 1)) * inputs.number("x", Normal(10, 1))
 
-    row = propagate_nested(simulate, Sampling(50, seed=1), 0.95).measure(0, Measure("x"), "2 runs")
+    row = propagate_nested(simulate, Sampling(50, seed=1), 0.95).measure(0, Measure("x"), 2)
     assert math.isnan(row.upper) and "too few events" in row.method
 
 
@@ -158,3 +158,15 @@ def test_one_estimate_has_the_same_error_in_every_row():
     table = rtk.netrel(links, link_down="estimate(0.1, 0.05, 0.2, 0.95)", seed=1)
     assert measure(table, "reliability") == close(0.81, 1e-9)
     assert measure(table, "reliability", "lower") == close(0.8**2, 0.01)
+
+
+@pytest.mark.parametrize("outcome", [0.0, 1.0])
+def test_draws_that_all_agree_are_not_precise_unless_they_must(outcome):
+    def simulate(inputs):
+        return mean_and_variance(np.full((1, inputs.count, 2), outcome))
+
+    outer = Sampling(600, seed=1, precision=0.1)
+    with pytest.warns(rtk.Notice, match="did not reach"):
+        assert propagate_nested(simulate, outer, 0.95, size=100).estimates.size == 600
+    fixed = propagate_nested(simulate, outer, 0.95, size=100, is_fixed=lambda *_: True)
+    assert fixed.estimates.size == 200

@@ -161,7 +161,7 @@ def test_another_models_result_widens_the_interval_and_keeps_the_value(tmp_path)
 @pytest.mark.parametrize("method", ["numeric", "simulate"])
 def test_an_estimate_that_must_be_a_whole_number_is_held(method):
     constants = {"N": "estimate(3, 2, 4)", "R": "estimate(10, 5, 20)"}
-    net = unit("exponential(1/R)", "exponential(1)", constants=constants, places={"spares": "N"})
+    net = unit("exponential(R)", "exponential(1)", constants=constants, places={"spares": "N"})
     with pytest.warns(rtk.Notice, match="uncertainty of 'N' is left out"):
         result = rtk.petri(
             net, reward="r=down*spares", method=method, length=500, draws=200, seed=1

@@ -1,15 +1,17 @@
 """`rtk bayes-net`: posterior probabilities in a Bayesian network, given the evidence."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.intervals import with_interval_options
-from rtk.api.shared.options import ListOption, Number, Pairs, SamplingAndReadOptions
+from rtk.api.shared.options import ListOption, Number, Pairs, SimulationAndReadOptions
 from rtk.core.bayes.junction_tree import JunctionTree
 from rtk.core.bayes.network import BayesianNetwork, Variable
 from rtk.core.errors import OptionError, RtkError, listed, notify, quoted, suggestion
+from rtk.core.montecarlo.proportions import FEW_EVENTS, events_caveat, proportion_caveat
 from rtk.core.option_names import option_name
 from rtk.core.tables.results import Measure, Result, confidence, measures, records
 from rtk.formats import bayes_nets as bayes
@@ -41,7 +43,7 @@ def tabulate(
     point: bool = False,
     unit: str | None = None,
     max_states: Number = BayesNet.max_states,
-    **shared: Unpack[SamplingAndReadOptions],
+    **shared: Unpack[SimulationAndReadOptions],
 ) -> Result:
     """Compute the posterior probability of each state, or the most probable explanation.
 
@@ -112,12 +114,15 @@ def tabulate(
         from rtk.core.bayes.uncertain_priors import UncertainQuery
 
         uncertain = UncertainQuery(converted, wanted, observed, sampling, level)
-    if uncertain and uncertain.models:
-        rows = uncertain.sampled(rows, runs) if samples else uncertain.exact(rows, junction_tree)
-    elif samples:
-        from rtk.core.fault_trees.rare_events import noting_few_events
-
-        rows = list(map(noting_few_events, rows, (estimate[-1] for estimate in estimates)))
+    if uncertain and uncertain.models and not samples:
+        rows = uncertain.exact(rows, junction_tree)
+    elif uncertain and uncertain.models and uncertain.needs_nesting():
+        rows = uncertain.sampled(rows, runs)
+    elif samples and not sampling.is_plain:
+        *sizes, fitting = (estimate[-1] for estimate in estimates)
+        caveats = [*map(proportion_caveat, (row.value for row in rows), sizes)]
+        caveats.append(events_caveat(fitting) if fitting < min(FEW_EVENTS, runs) else "")
+        rows = [replace(row, method=method + x) for row, x in zip(rows, caveats, strict=True)]
     result = measures(rows)
     return result if math.isnan(time) or time_unit is None else result.in_unit(time_unit)
 

@@ -10,7 +10,7 @@ from rtk.api.logic.tree_input import mission_times, read_inputs
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.intervals import with_interval_options
-from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
+from rtk.api.shared.options import ListOption, Number, SimulationAndReadOptions
 from rtk.core.errors import OptionError, RtkError, listed, notify
 from rtk.core.fault_trees.compiled_tree import CompiledTree, check_models
 from rtk.core.fault_trees.event_models import EventModel
@@ -45,7 +45,7 @@ def tabulate(
     point: bool = False,
     unit: str | None = None,
     max_states: Number = FaultTree.max_states,
-    **shared: Unpack[SamplingAndReadOptions],
+    **shared: Unpack[SimulationAndReadOptions],
 ) -> Result:
     """Compute the probability of a fault tree's top event, its cut sets, or event importance.
 

@@ -11,7 +11,7 @@ from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
-from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
+from rtk.api.shared.options import ListOption, Number, SimulationAndReadOptions
 from rtk.core.arrays import object_array
 from rtk.core.errors import OptionError, RtkError, listed, notify, quoted
 from rtk.core.montecarlo.sampling import Sampling
@@ -57,7 +57,7 @@ def tabulate(
     unit: str | None = None,
     max_width: Number = Netrel.max_width,
     max_states: Number = Netrel.max_states,
-    **shared: Unpack[SamplingAndReadOptions],
+    **shared: Unpack[SimulationAndReadOptions],
 ) -> Result:
     """Compute the probability that a network's terminals are up and connected.
 

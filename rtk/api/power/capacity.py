@@ -13,7 +13,7 @@ from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
-from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
+from rtk.api.shared.options import ListOption, Number, SimulationAndReadOptions
 from rtk.core.errors import OptionError, RtkError, listed, notify, quoted, suggestion
 from rtk.core.option_names import option_name
 from rtk.core.power.adequacy import ExactAdequacy
@@ -51,11 +51,10 @@ def tabulate(
     prior: ListOption | None = None,
     by: str | None = None,
     show: str = Capacity.show.default,
-    interval: str | None = None,
     point: bool = False,
     level: Number = Shared.level,
     unit: str | None = None,
-    **shared: Unpack[SamplingAndReadOptions],
+    **shared: Unpack[SimulationAndReadOptions],
 ) -> Result:
     """Find how often, for how long and by how much a fleet falls short of its load.
 
@@ -72,12 +71,6 @@ def tabulate(
     """
     view = Capacity.show.parse(show)
     simulates = _needs_simulation(method, view, years, crews, at)
-    is_credible = Capacity.interval.parse(interval or Capacity.interval.default) == "credible"
-    if not is_credible and not (simulates and view == "measures"):
-        option = option_name("interval", "confidence")
-        raise OptionError(f"{option} is for the indices of {option_name('method', 'simulate')}")
-    if point and view == "uncertainty":
-        raise OptionError(f"{option_name('show', view)} cannot be used with {option_name('point')}")
     unknown = solve and Capacity.solve.parse(solve)
     if (unknown is None) != (target is None):
         raise OptionError(f"{option_name('solve')} and {option_name('target')} need each other")
@@ -97,6 +90,9 @@ def tabulate(
     )
     crew_count = None if crews is None else options.parse_integer("crews", crews)
     sampling = options.parse_sampling(shared)
+    if not sampling.is_credible and not (simulates and view == "measures"):
+        option = option_name("interval", sampling.interval)
+        raise OptionError(f"{option} is for the indices of {option_name('method', 'simulate')}")
     if simulates and sampling.has_default_size:
         sampling = replace(sampling, draws=Capacity.years)
     level, reading = options.parse_fraction("level", level), options.parse_reading(shared, unit)
@@ -146,9 +142,7 @@ def tabulate(
         if simulates:
             from rtk.core.power.chronology import ChronologicalSimulation
 
-            simulation = ChronologicalSimulation(
-                fleet, crew_count, hour, stream, level, is_credible
-            )
+            simulation = ChronologicalSimulation(fleet, crew_count, hour, stream, level)
             if view == "years":
                 return simulation.each_year(profile)
             solvers = [simulation]

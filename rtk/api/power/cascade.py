@@ -8,7 +8,7 @@ import numpy as np
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.intervals import with_interval_options
-from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
+from rtk.api.shared.options import ListOption, Number, SimulationAndReadOptions
 from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed
 from rtk.core.errors import OptionError, RtkError, listed, notify
@@ -66,11 +66,10 @@ def tabulate(
     blackout: Number | None = None,
     show: str = Cascade.show.default,
     run: Number | None = None,
-    interval: str | None = None,
     point: bool = False,
     level: Number = Shared.level,
     unit: str | None = None,
-    **shared: Unpack[SamplingAndReadOptions],
+    **shared: Unpack[SimulationAndReadOptions],
 ) -> Result:
     """Simulate how a fault spreads in a transmission grid, and estimate the risk of a blackout.
 
@@ -87,6 +86,8 @@ def tabulate(
     if not point:
         given.pop("point", None)
     given |= {key: value for key in ("seed", "precision") if (value := shared.get(key)) is not None}
+    if (interval := shared.get("interval", Shared.interval.default)) != Shared.interval.default:
+        given["interval"] = interval
     view, reading = Cascade.show.parse(show), options.parse_reading(shared, unit)
     _check_combination(view, given)
     time_unit = options.parse_time_unit(unit) or DEFAULT_UNIT
@@ -168,8 +169,7 @@ def tabulate(
     if not np.isfinite(grid.rating).any():
         notify(f"no branch of {source.name} has a rating, so none is ever overloaded")
     blackout_share = options.parse_probability_option("blackout", setting("blackout"))
-    is_credible = Cascade.interval.parse(interval or Cascade.interval.default) == "credible"
-    simulation = BlackoutSimulation(scenario, blackout_share, sampling, level, is_credible)
+    simulation = BlackoutSimulation(scenario, blackout_share, sampling, level)
     make_table = getattr(simulation, view)
     run_number = [options.parse_integer("run", setting("run"))] if view in ("log", "curve") else []
     result: Result = make_table(*run_number)
@@ -192,8 +192,6 @@ def _check_combination(view: str, given: Mapping[str, Any]) -> None:
         raise OptionError(f"{run} needs the {option_name('seed')} of the runs that it picks from")
     if "interval" in given and view not in ("risk", "branches", "buses"):
         raise OptionError(f"{option_name('interval')} has no effect, since {show} has no intervals")
-    if "point" in given and view == "uncertainty":
-        raise OptionError(f"{show} cannot be used with {option_name('point')}")
     if "precision" in given and view != "risk":
         raise OptionError(f"{show} takes {option_name('draws')}, not {option_name('precision')}")
 

@@ -7,7 +7,6 @@ from typing import Unpack
 import numpy as np
 
 from rtk.api.shared import options
-from rtk.api.shared.attribution import attribution_sampling
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
@@ -21,6 +20,7 @@ from rtk.core.quantities import NUMBER_PATTERN
 from rtk.core.rates import period_of, split_rate
 from rtk.core.security.barriers import BarrierSequence
 from rtk.core.tables.results import MEASURE_COLUMNS, Result, measure_block
+from rtk.core.uncertainty.attribution import attribution_sampling
 from rtk.core.uncertainty.held_estimates import as_plain_number
 from rtk.formats.records.components import ID_NAMES, reject_repeats
 from rtk.formats.records.uncertain import mean_times_in, parse_mean_time, parse_period, times_in

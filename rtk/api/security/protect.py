@@ -9,11 +9,10 @@ from typing import Unpack
 import numpy as np
 
 from rtk.api.shared import options
-from rtk.api.shared.attribution import attribution_sampling
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
-from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
+from rtk.api.shared.options import ListOption, Number, SimulationAndReadOptions
 from rtk.api.shared.structures import parse_structure_option
 from rtk.core.arrays import Floats, Integers
 from rtk.core.distributions.discrete import Fixed
@@ -33,6 +32,7 @@ from rtk.core.security.protection import (
 )
 from rtk.core.security.simulation import simulated_measures
 from rtk.core.tables.results import MEASURE_COLUMNS, Measure, Result, measures
+from rtk.core.uncertainty.attribution import attribution_sampling
 from rtk.formats.records.amounts import check_budget
 from rtk.formats.records.elements import (
     COLUMNS,
@@ -80,7 +80,7 @@ def tabulate(
     show: str = Protect.show.default,
     level: Number = Shared.level,
     unit: str | None = None,
-    **shared: Unpack[SamplingAndReadOptions],
+    **shared: Unpack[SimulationAndReadOptions],
 ) -> Result:
     """Compute the risk of a loss of integrity by Kostogryzov's model, as a table of measures.
 

@@ -10,11 +10,10 @@ from typing import Unpack
 import numpy as np
 
 from rtk.api.shared import options
-from rtk.api.shared.attribution import attribution_sampling
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
-from rtk.api.shared.options import ListOption, Number, SamplingAndReadOptions
+from rtk.api.shared.options import ListOption, Number, SimulationAndReadOptions
 from rtk.core.arrays import Floats, Integers
 from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.discrete import Fixed
@@ -36,6 +35,7 @@ from rtk.core.security.exceedance import YearlyLoss
 from rtk.core.security.meter import RiskMeasure, SecurityMeter
 from rtk.core.security.mitigation import MitigationProblem
 from rtk.core.tables.results import Measure, Result, measures
+from rtk.core.uncertainty.attribution import attribution_sampling
 from rtk.core.uncertainty.held_estimates import as_plain_number, held, notify_held
 from rtk.core.uncertainty.propagation import chunk_size_for
 from rtk.formats.records.amounts import check_budget
@@ -72,7 +72,7 @@ def tabulate(
     by: str | None = None,
     show: str = Smeter.show.default,
     level: Number = Shared.level,
-    **shared: Unpack[SamplingAndReadOptions],
+    **shared: Unpack[SimulationAndReadOptions],
 ) -> Result:
     """Compute the residual risk of attacks by Sahinoglu's Security Meter, as a table of measures.
 

@@ -28,9 +28,8 @@ def with_interval_options(tabulate: Callable[..., Result]) -> Callable[..., Resu
 
     @functools.wraps(tabulate)
     def analysis(*inputs: Any, sided: str = Shared.sided.default, **given: Any) -> Result:
-        if given.get("point") and str(given.get("show")).lower() == "uncertainty":
-            view, point = option_name("show", "uncertainty"), option_name("point", True)
-            raise OptionError(f"{view} needs the uncertainty that {point} leaves out")
+        if str(given.get("show")).lower() == "uncertainty":
+            _check_attribution_options(given)
         if (side := Shared.sided.parse(sided)) == "two":
             result = tabulate(*inputs, **given)
         else:
@@ -47,6 +46,18 @@ def with_interval_options(tabulate: Callable[..., Result]) -> Callable[..., Resu
     parameters.insert(list(signature.parameters).index("level") + 1, sided)
     analysis.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     return analysis
+
+
+def _check_attribution_options(given: dict[str, Any]) -> None:
+    """Refuse the options that a ranking of the uncertain inputs cannot use."""
+    view = option_name("show", "uncertainty")
+    if given.get("point"):
+        point = option_name("point", True)
+        raise OptionError(f"{view} needs the uncertainty that {point} leaves out")
+    if given.get("precision") is not None:
+        raise OptionError(f"{view} takes {option_name('draws')}, not {option_name('precision')}")
+    if given.get("interval", Shared.interval.default) != Shared.interval.default:
+        raise OptionError(f"{option_name('interval')} has no effect, since {view} has no intervals")
 
 
 def _rewritten(result: Result, rewrite: Callable[[dict[str, Array]], dict[str, Array]]) -> Result:

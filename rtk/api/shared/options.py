@@ -76,12 +76,22 @@ class SamplingOptions(DrawOptions, total=False):
     precision: Number | None
 
 
+class SimulationOptions(SamplingOptions, total=False):
+    """The sampling options of a simulator, which also choose the kind of its intervals."""
+
+    interval: str
+
+
 class DrawAndReadOptions(DrawOptions, ReadOptions):
     """The shared options of an analysis that reads a table and makes a given number of draws."""
 
 
 class SamplingAndReadOptions(SamplingOptions, ReadOptions):
     """The shared options of an analysis that reads a table and estimates by sampling."""
+
+
+class SimulationAndReadOptions(SimulationOptions, ReadOptions):
+    """The shared options of a simulator that reads a table."""
 
 
 # The other shared options default to None.
@@ -93,6 +103,7 @@ SHARED_DEFAULTS: Mapping[str, Any] = {
     "explain": False,
     "strict": False,
     "jobs": Shared.jobs,
+    "interval": Shared.interval.default,
 }
 
 
@@ -273,6 +284,7 @@ def parse_sampling(shared: DrawOptions, usual_draws: int = Shared.draws) -> Samp
         precision=None if precision is None else parse_fraction("precision", precision),
         scheduler=given.get("scheduler") or None,
         has_default_size=is_default,
+        interval=Shared.interval.parse(given["interval"]),
     )
 
 

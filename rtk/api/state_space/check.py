@@ -8,11 +8,10 @@ from typing import Unpack
 import numpy as np
 
 from rtk.api.shared import options
-from rtk.api.shared.attribution import attribution_sampling
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.joint_draws import UNCERTAIN_DRAWS, constant_of
-from rtk.api.shared.options import Number, Pairs, SamplingOptions
+from rtk.api.shared.options import Number, Pairs, SimulationOptions
 from rtk.api.state_space.check_request import CheckRequest
 from rtk.api.state_space.check_uncertainty import UncertainCheck
 from rtk.core.arrays import Array, object_array
@@ -57,7 +56,7 @@ def tabulate(
     max_steps: Number | None = None,
     level: Number = Shared.level,
     unit: str | None = None,
-    **shared: Unpack[SamplingOptions],
+    **shared: Unpack[SimulationOptions],
 ) -> Result:
     """Check the properties of a model that is written in PRISM's language.
 
@@ -90,8 +89,6 @@ def tabulate(
         raise OptionError(f"{option_name('show', view)} cannot be combined with properties")
     if to is not None and view != "path":
         raise OptionError(f"{option_name('to')} applies only to {option_name('show', 'path')}")
-    if view == "uncertainty":
-        sampling = attribution_sampling(sampling, sampling.draws)
     request = CheckRequest(
         [_read_text(file) for file in files],
         texts,

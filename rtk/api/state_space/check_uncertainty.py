@@ -13,14 +13,13 @@ from rtk.core.distributions.base import Distribution
 from rtk.core.errors import OptionError, RtkError, notice_prefix, notify
 from rtk.core.markov.checker import RELATIONS
 from rtk.core.markov.properties import Query
-from rtk.core.markov.simulation import undecided_error, verdict
+from rtk.core.markov.simulation import tested, undecided_error, verdict
 from rtk.core.montecarlo.sampling import DEFAULT_DRAWS, Sampling
 from rtk.core.option_names import option_name
 from rtk.core.tables.results import Measure, Result
-from rtk.core.uncertainty.attribution import attribution_table
+from rtk.core.uncertainty.attribution import attribution_table, simulated_attribution
 from rtk.core.uncertainty.draws import InputDraws
-from rtk.core.uncertainty.nested import NestedSummary, propagate_nested, split_runs
-from rtk.core.uncertainty.nested_probabilities import probability_measure, simulated_attribution
+from rtk.core.uncertainty.nested import NestedSummary, propagate_nested, split_runs, wants_spread
 from rtk.core.uncertainty.propagation import (
     SLOW_CHUNK_SIZE,
     Model,
@@ -112,17 +111,25 @@ class UncertainCheck:
         best = None
         if self._has_only_estimates:
             best = list(self._central.simulate(self.sampling, self.level))
+            if not wants_spread(self.sampling):
+                yield from best
+                return
         model, outer, runs = self._nested()
         summary = propagate_nested(
-            model, outer, self.level, watched=len(properties), holds_gil=True, needs_value=not best
+            model,
+            outer,
+            self.level,
+            watched=range(len(properties)),
+            holds_gil=True,
+            needs_value=not best,
         )
         for index, property_ in enumerate(properties):
             query, row = simulator.supported_query(property_), Measure("result", property_.name)
-            if query.is_probability:
-                row = probability_measure(summary, index, row, runs)
-            else:
-                row = summary.measure(index, row, f"{runs} runs")
-            if query.relation:
+            row = summary.measure(index, row, runs, is_chance=query.is_probability)
+            if query.relation and not self.sampling.is_credible:
+                with located(property_.place):
+                    row = tested(query, row)
+            elif query.relation:
                 with located(property_.place):
                     row = _verdicts(query, row, summary, index, must_decide=not best)
             else:

@@ -8,7 +8,6 @@ from typing import Unpack
 import numpy as np
 
 from rtk.api.shared import options
-from rtk.api.shared.attribution import attribution_sampling
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
@@ -37,6 +36,7 @@ from rtk.core.systems.common_causes import match_common_causes
 from rtk.core.systems.parts import Parts
 from rtk.core.systems.structure import Structure
 from rtk.core.tables.results import MEASURE_COLUMNS, Result
+from rtk.core.uncertainty.attribution import attribution_sampling
 from rtk.core.uncertainty.held_estimates import as_plain_number, holding_where_needed
 from rtk.core.uncertainty.posteriors import Prior
 from rtk.formats.records import transitions

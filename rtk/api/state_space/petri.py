@@ -9,7 +9,7 @@ from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.joint_draws import UNCERTAIN_DRAWS, constant_of, distribution_of
-from rtk.api.shared.options import ListOption, Number, Pairs, SamplingOptions
+from rtk.api.shared.options import ListOption, Number, Pairs, SimulationOptions
 from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.bounded import Uniform
 from rtk.core.distributions.text import NAMES
@@ -59,7 +59,7 @@ def tabulate(
     point: bool = False,
     show: str = Petri.show.default,
     unit: str | None = None,
-    **shared: Unpack[SamplingOptions],
+    **shared: Unpack[SimulationOptions],
 ) -> Result:
     """Solve or simulate a stochastic Petri net, and return a table of measures.
 
@@ -134,7 +134,7 @@ def tabulate(
         nested = NestedStudy(study.simulator, *settings, uncertain)
         if view == "uncertainty":
             return nested.attribution()
-        return measures(nested.credible_measures(study)).in_unit(time_unit)
+        return measures(nested.uncertain_measures(study)).in_unit(time_unit)
 
     distributions = {name: x for name, x in given.items() if isinstance(x, Distribution)}
     return holding_where_needed(analyse, distributions)

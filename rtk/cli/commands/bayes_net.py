@@ -33,6 +33,7 @@ SECTIONS: shared.Sections = {
         *shared.WORKERS,
         shared.PRECISION,
         *shared.INTERVALS,
+        shared.INTERVAL,
         shared.POINT,
     ],
     "Output": shared.output(BayesNet.show),

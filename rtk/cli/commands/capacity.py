@@ -52,7 +52,7 @@ SECTIONS: shared.Sections = {
         shared.PRECISION,
         shared.SEED,
         *shared.WORKERS,
-        choice(Capacity.interval, "What a simulation's intervals show if inputs are uncertain."),
+        shared.INTERVAL,
         shared.POINT,
         *shared.INTERVALS,
     ],

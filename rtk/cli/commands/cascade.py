@@ -63,7 +63,7 @@ SECTIONS: shared.Sections = {
         shared.PRECISION,
         shared.SEED,
         *shared.WORKERS,
-        choice(Cascade.interval, "What the intervals show if inputs are uncertain."),
+        shared.INTERVAL,
         shared.POINT,
         *shared.INTERVALS,
         option("--unit", "U", "The unit of bare and of printed times.", default="h"),

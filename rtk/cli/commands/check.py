@@ -47,6 +47,7 @@ SECTIONS: shared.Sections = {
         *shared.WORKERS,
         shared.PRECISION,
         *shared.INTERVALS,
+        shared.INTERVAL,
         shared.POINT,
     ],
     "Output": [

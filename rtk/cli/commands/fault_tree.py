@@ -32,6 +32,7 @@ SECTIONS: shared.Sections = {
         *shared.WORKERS,
         shared.PRECISION,
         *shared.INTERVALS,
+        shared.INTERVAL,
         shared.POINT,
         option(
             "--max-states",

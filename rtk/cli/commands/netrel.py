@@ -34,6 +34,7 @@ SECTIONS: shared.Sections = {
         option("--node-up", "P", "The probability that a node without data works."),
         option("--node-down", "Q", "The probability that it fails, in place of --node-up."),
         shared.PRIOR,
+        shared.INTERVAL,
         shared.POINT,
         option("--at", "LIST", "Mission times, for parts that are not repaired: 1y or 0:100:10."),
         shared.UNIT,

@@ -65,6 +65,7 @@ SECTIONS: shared.Sections = {
         shared.SEED,
         *shared.WORKERS,
         *shared.INTERVALS,
+        shared.INTERVAL,
         shared.POINT,
     ],
     "Output": shared.output(Petri.show),

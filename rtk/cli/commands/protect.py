@@ -49,6 +49,7 @@ SECTIONS: shared.Sections = {
         *shared.SAMPLING,
         shared.PRECISION,
         *shared.INTERVALS,
+        shared.INTERVAL,
         shared.POINT,
     ],
     "Design": [

@@ -39,7 +39,13 @@ SECTIONS: shared.Sections = {
         option("--target", "RISK", "Find the cheapest way down to this residual risk."),
         option("--budget", "COST", "Find the lowest risk that this budget buys, such as 50k."),
     ],
-    "Sampling": [*shared.SAMPLING, shared.PRECISION, *shared.INTERVALS, shared.POINT],
+    "Sampling": [
+        *shared.SAMPLING,
+        shared.PRECISION,
+        *shared.INTERVALS,
+        shared.INTERVAL,
+        shared.POINT,
+    ],
     "Output": [
         *shared.output(Smeter.show),
         option("--at", "LIST", "The amounts for --show exceedance. Default: the range of losses."),

@@ -12,14 +12,14 @@ from numpy.random import Generator
 from rtk.core.arrays import Floats, safe_ratio
 from rtk.core.bayes.network import BayesianNetwork
 from rtk.core.errors import RtkError, notify
-from rtk.core.fault_trees.rare_events import proportion_interval
 from rtk.core.montecarlo.intervals import z_critical
+from rtk.core.montecarlo.proportions import proportion_interval
 from rtk.core.montecarlo.sampling import Sampling, run_chunks, until_precise
 from rtk.core.uncertainty.propagation import chunk_size_for
 
 _MIN_EFFECTIVE_RUNS = 100  # With a smaller effective sample size, an interval means little.
 
-# A value, its standard error, its lower and upper limits, and the effective number of its events.
+# A value, its standard error, its lower and upper limits, and the effective number of its runs.
 Estimate = tuple[float, ...]
 
 
@@ -76,12 +76,15 @@ def likelihood_weighting(
         sums = [totals(drawn, np.exp(power * (log_weights - scale))) for power in (1, 2)]
         return count, scale, np.array(sums)
 
+    is_plain = sampling.is_plain
     runs, scale, sums = 0, -1e300, np.zeros((2, 1))
 
     def is_precise(precision: float) -> bool:
         return bool(sums[0, 0]) and all(
             upper - lower <= 2 * precision * value
-            for value, _, lower, upper, _ in _estimates(sums, math.exp(scale), runs, level)[:-1]
+            for value, _, lower, upper, _ in _estimates(
+                sums, math.exp(scale), runs, level, is_plain
+            )[:-1]
             if value
         )
 
@@ -95,10 +98,12 @@ def likelihood_weighting(
         raise RtkError(f"the evidence is impossible, or so rare that none of {runs:,} runs fits it")
     if (effective := sums[0, 0] ** 2 / sums[1, 0]) < min(_MIN_EFFECTIVE_RUNS, runs / 2):
         notify(f"the effective sample size is only {effective:.0f}, so intervals are unreliable")
-    return _estimates(sums, math.exp(scale), runs, level), runs
+    return _estimates(sums, math.exp(scale), runs, level, is_plain), runs
 
 
-def _estimates(sums: Floats, scale: float, runs: int, level: float) -> list[Estimate]:
+def _estimates(
+    sums: Floats, scale: float, runs: int, level: float, is_plain: bool
+) -> list[Estimate]:
     (total, squares), z = sums[:, 0], z_critical(level)
     means = np.minimum(sums[0, 1:] / total, 1.0)
     variances = np.maximum(sums[1, 1:] * (1 - 2 * means) + means**2 * squares, 0.0) / total**2
@@ -107,7 +112,7 @@ def _estimates(sums: Floats, scale: float, runs: int, level: float) -> list[Esti
     sizes = np.where(sizes > 0, sizes, total**2 / squares)
     rows = np.column_stack([means, variances, sizes]).tolist()
     states = [
-        (p, math.sqrt(variance), *proportion_interval(p, size, level), p * size)
+        (p, math.sqrt(variance), *proportion_interval(p, size, level, is_plain), size)
         for p, variance, size in rows
     ]
     mean = total / runs

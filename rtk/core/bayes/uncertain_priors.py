@@ -17,15 +17,14 @@ from rtk.core.arrays import Floats, safe_ratio
 from rtk.core.bayes.from_fault_tree import TreeNetwork
 from rtk.core.bayes.junction_tree import JunctionTree
 from rtk.core.bayes.likelihood_weighting import weighted_runs
-from rtk.core.errors import notify
+from rtk.core.errors import OptionError, notify
 from rtk.core.fault_trees.event_models import EventModel, ParameterDraws
 from rtk.core.fault_trees.means import conditional_states, is_linear, shares_parameters
-from rtk.core.fault_trees.rare_events import bounding_rare, including
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.option_names import option_name
 from rtk.core.tables.results import Measure
 from rtk.core.uncertainty.draws import InputDraws
-from rtk.core.uncertainty.nested import propagate_nested, split_runs
+from rtk.core.uncertainty.nested import including, propagate_nested, split_runs, wants_spread
 from rtk.core.uncertainty.propagation import MAX_QUANTITIES, affordable, held_mean, propagate
 
 # Takes draws, and returns a row for each wanted state's posterior and one for the log of the
@@ -116,9 +115,26 @@ class UncertainQuery:
             rows,
         )
 
+    @property
+    def _has_independent_priors(self) -> bool:
+        """Whether the network at its means gives the mean over the uncertain inputs."""
+        models = list(self.models.values())
+        return is_linear(models) and not any(map(shares_parameters, models))
+
+    def needs_nesting(self) -> bool:
+        """Whether a sampled answer needs runs for each draw of the inputs."""
+        if not (self.sampling.is_credible or self._has_independent_priors):
+            option = option_name("interval", self.sampling.interval)
+            prior = option_name("prior", "jeffreys")
+            raise OptionError(
+                f"{option} needs events whose inputs are independent, but these share a parameter, "
+                f"a group or a prior. For field counts, give {prior}."
+            )
+        return wants_spread(self.sampling)
+
     def sampled(self, rows: list[Measure], runs: int) -> list[Measure]:
         """Add the intervals to `rows`, which come from `runs` runs of the network at its means."""
-        network, models = self.tree.network, list(self.models.values())
+        network = self.tree.network
         outer, inner = split_runs(replace(self.sampling.stream(1), draws=runs, precision=None))
         size = int(np.clip(_CELLS_PER_CHUNK // (inner * len(self._order)), 1, 100))
 
@@ -144,18 +160,19 @@ class UncertainQuery:
                 return np.vstack([figures[:-1], np.log(figures[-1])])
 
         spread = propagate_nested(simulate, outer, self.level, size=size, needs_value=False)
-        if not is_linear(models) or any(map(shares_parameters, models)):
+        if not self._has_independent_priors:
             rows = self._at_held_means(rows, solve_drawn, outer, size)
         spread = replace(spread, value=np.array([row.value for row in rows]))
         noisiest = max(range(len(rows)), key=spread.noise_share)
         spread.warn_if_noisy(noisiest, rows[noisiest].item or "the evidence")
         described = f"{inner} runs of likelihood weighting"
-        results = [spread.measure(index, row, described) for index, row in enumerate(rows)]
-        # With deterministic gates, only about this share of the runs fits the evidence.
-        fitting = max(rows[-1].value, 1 / runs)
-        sizes = round(fitting * runs), max(round(fitting * inner), 1)
-        results[:-1] = [bounding_rare(row, *sizes, self.level) for row in results[:-1]]
-        results[-1] = bounding_rare(including(results[-1], rows[-1].value), runs, inner, self.level)
+        # With deterministic gates, only about this many runs of a draw fit the evidence.
+        fitting = max(round(rows[-1].value * inner), 1)
+        sizes = [*[fitting] * (len(rows) - 1), inner]
+        results = [
+            including(spread.measure(index, row, size, inner=described, is_chance=True), row.value)
+            for index, (row, size) in enumerate(zip(rows, sizes, strict=True))
+        ]
         return self._without_idle_interval(results, rows)
 
     def _evidence(self, logarithm: Floats) -> Floats:

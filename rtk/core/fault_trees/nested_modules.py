@@ -1,5 +1,6 @@
 """Credible intervals of a tree whose simulated dynamic modules have uncertain inputs."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -9,19 +10,32 @@ import numpy as np
 from rtk.core.arrays import Floats
 from rtk.core.fault_trees.compiled_tree import CompiledTree
 from rtk.core.fault_trees.event_models import ParameterDraws
-from rtk.core.fault_trees.rare_events import including, unresolved_limit
 from rtk.core.fault_trees.simulation import SimulatedModule, empirical_state
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.systems.components import PartState
-from rtk.core.tables.results import Measure
+from rtk.core.tables.results import Measure, tail_probabilities
 from rtk.core.uncertainty.draws import InputDraws
-from rtk.core.uncertainty.nested import NestedSummary, propagate_nested, split_runs
+from rtk.core.uncertainty.nested import (
+    NestedSummary,
+    including,
+    markov_limit,
+    propagate_nested,
+    split_runs,
+)
 from rtk.core.uncertainty.propagation import chunk_size_for
 
 _USUAL_RUNS = 500_000
 _MAX_RUNS_PER_DRAW = 20_000  # the times of one draw's runs are all kept
 _RUNS_PER_CHUNK = 1 << 16
 _JACKKNIFE_GROUPS = 4
+_MIN_EVENTS = 10
+
+
+def _unresolved_limit(events: float, runs: int, runs_per_draw: int, level: float) -> float:
+    """Return the `markov_limit` if nearly all the draws would see no event, and otherwise 0."""
+    seen = -math.expm1(-events / runs * runs_per_draw)
+    is_resolved = events >= _MIN_EVENTS and seen > 3 * tail_probabilities(level)[0]
+    return 0.0 if is_resolved else markov_limit(events / runs, runs, level)
 
 
 @dataclass(frozen=True)
@@ -63,10 +77,10 @@ class NestedModules:
         spread.warn_if_noisy(count - 1, "the probability")
         results = []
         for index, row in enumerate(rows):
-            plain, bounded = (
-                self._measure(spread, i, row, self.tree.is_linear) for i in (index, count + index)
-            )
-            results.append(including(plain, plain.value, bounded.lower, bounded.upper))
+            row = self._measure(spread, index, row, self.tree.is_linear)
+            if self.sampling.is_credible:
+                row = including(row, row.value, *spread.quantiles(count + index))
+            results.append(row)
         return results
 
     def mean_life(
@@ -77,9 +91,10 @@ class NestedModules:
         return self._measure(spread, 0, row, has_value)
 
     def _measure(self, spread: NestedSummary, index: int, row: Measure, has_value: bool) -> Measure:
+        runs = self.sizes[1]
         if has_value:
             spread = replace(spread, value=np.full(len(spread.value), row.value))
-        return spread.measure(index, row, f"{self.sizes[1]} runs of dynamic gates")
+        return spread.measure(index, row, runs, inner=f"{runs} runs of dynamic gates")
 
     def _bounded_state(
         self, module: SimulatedModule, state_at: Callable[[Floats], PartState], times: Floats
@@ -87,7 +102,7 @@ class NestedModules:
         """Raise a probability that the runs of one draw cannot resolve to a bound on its limit."""
         failures, sizes = module.failures_by(times[:, 0]), (module.runs, self.sizes[1], self.level)
         least_down, least_up = (
-            np.array([[unresolved_limit(events, *sizes)] for events in counts.tolist()])
+            np.array([[_unresolved_limit(events, *sizes)] for events in counts.tolist()])
             for counts in (failures, module.runs - failures)
         )
         down = np.minimum(np.maximum(state_at(times).down, least_down), 1 - least_up)

@@ -13,8 +13,10 @@ from rtk.core.fault_trees.compiled_tree import CompiledTree
 from rtk.core.fault_trees.event_models import ParameterDraws, with_inputs
 from rtk.core.fault_trees.means import averaged_inputs, uncertain_inputs
 from rtk.core.fault_trees.quadrature import mean_life
+from rtk.core.montecarlo.proportions import FEW_EVENTS, events_caveat
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.tables.results import Measure, Result, confidence, measures
+from rtk.core.uncertainty.nested import wants_spread
 from rtk.core.uncertainty.propagation import (
     UncertaintySummary,
     affordable,
@@ -36,6 +38,12 @@ def _without_unstable_sd(row: Measure) -> Measure:
     """Leave out an sd that a few extreme draws make, which estimates an infinite one."""
     is_unstable = row.sd > _MAX_SD_OVER_RANGE * max(row.upper, row.value)
     return replace(row, sd=math.nan) if is_unstable else row
+
+
+def _noting_few_events(row: Measure, events: float) -> Measure:
+    if events >= FEW_EVENTS or "had an event" in row.method:
+        return row
+    return replace(row, method=row.method + events_caveat(events))
 
 
 @dataclass(frozen=True)
@@ -61,6 +69,16 @@ class Quantification:
 
         return NestedModules(self.tree, self.sampling, self.level)
 
+    @cached_property
+    def _needs_nesting(self) -> bool:
+        """Whether the measures need nested runs. The means of a linear tree do not."""
+        return bool(self.nested) and (wants_spread(self.sampling) or not self.tree.is_linear)
+
+    @cached_property
+    def _draws_inputs(self) -> bool:
+        """Whether any input is uncertain, besides those over which a simulated module averages."""
+        return bool(uncertain_inputs([model for model in self.tree.models if not model.runs]))
+
     @property
     def affordable_draws(self) -> float:
         """How many draws of the inputs can be evaluated at all the times in a few seconds."""
@@ -70,18 +88,16 @@ class Quantification:
     @cached_property
     def _propagation(self) -> Sampling:
         """The sampling that propagates the uncertainty of the leaves to the top event."""
-        if not self.tree.has_uncertain_inputs:
+        if not self._draws_inputs:
             return replace(self.sampling, draws=_SIMULATION_DRAWS, precision=None)
         return affordable(self.sampling, self.affordable_draws, 1000)
 
     def measures(self) -> Result:
         """Tabulate the top event's probability, and its frequency or MTTF where it has one."""
         rows, tree = self._probability_rows(), self.tree
-        if self._runs:
-            from rtk.core.fault_trees.rare_events import noting_few_events
-
+        if self._runs and not self.sampling.is_plain:
             failures = [model.failures_by(self.times) for model in tree.models if model.runs]
-            rows = list(map(noting_few_events, rows, np.min(failures, axis=0).tolist()))
+            rows = list(map(_noting_few_events, rows, np.min(failures, axis=0).tolist()))
         if tree.is_timed and tree.is_coherent and all(model.is_permanent for model in tree.models):
             try:
                 rows.append(_without_unstable_sd(self._mttf()))
@@ -115,11 +131,11 @@ class Quantification:
             states = sum(model.chain_size for model in models)
             method = f"exact; Markov chains of {states} states" if states else "exact"
             return [replace(row, method=method) for row in rows]
-        if self.nested:
+        if self.nested and self._needs_nesting:
             return self.nested.probabilities(rows)
         spread = propagate(
             lambda inputs: self._figures(
-                tree.top_states(ParameterDraws(models, inputs), self.times)
+                tree.top_states(ParameterDraws(models, inputs, runs=0), self.times)
             ),
             len(rows),
             self._propagation,
@@ -144,7 +160,7 @@ class Quantification:
         """Give a row that has its value the interval of one of the propagated quantities."""
         method = spread.describe(self.sampling, is_exact=is_exact and not self._runs)
         row = replace(spread.measure(index, row, self.level, method), value=row.value)
-        if not self.tree.has_uncertain_inputs:
+        if not self._draws_inputs:
             lower, upper = min(row.lower, row.value), max(row.upper, row.value)
             row = replace(row, lower=lower, upper=upper, interval=confidence(self.level))
             method = f"seed {self.sampling.seed}"
@@ -184,12 +200,12 @@ class Quantification:
         def solve(draws: ParameterDraws) -> Floats:
             return self._mean_life(draws, 1e-5, 16)[0]
 
-        if self.nested:
+        if self.nested and self._needs_nesting:
             return self.nested.mean_life(row, solve, has_value)
         sampling = self._propagation.stream(1)
         size = max(min(sampling.draws, 2000), min(sampling.draws, 10**7) // _MTTF_COST)
         spread = propagate(
-            lambda inputs: solve(ParameterDraws(models, inputs))[None],
+            lambda inputs: solve(ParameterDraws(models, inputs, runs=0))[None],
             1,
             replace(sampling, draws=2000 if sampling.precision else size, precision=None),
             self.level,

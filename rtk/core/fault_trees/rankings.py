@@ -18,7 +18,6 @@ from rtk.core.systems.rankings import criticality_spread, importance_table, with
 from rtk.core.tables.results import Measure, Result, measures, stack_results
 from rtk.core.uncertainty.attribution import USUAL_DRAWS, attribution_table
 from rtk.core.uncertainty.draws import InputDraws
-from rtk.core.uncertainty.nested_probabilities import simulated_attribution
 from rtk.core.uncertainty.propagation import affordable, chunk_size_for
 
 _MAX_RUNS_PER_DRAW, _MAX_DYNAMIC_DRAWS = 1000, 4000
@@ -90,21 +89,21 @@ class Rankings(Quantification):
         """Rank the uncertain inputs by their share of the probability's spread at each time."""
         tree, size = self.tree, chunk_size_for(4 * self.tree.footprint(1) + 4)
         usual = affordable(self.sampling, self.affordable_draws, 2000, USUAL_DRAWS)
-        if usual.precision:  # A precision is that of a measure, and not of a ranking.
-            usual = replace(usual, draws=USUAL_DRAWS, precision=None)
         sampling, runs = self._sizes(usual)
 
         def probability(time: Floats, inputs: InputDraws) -> Floats:
             only_at = None if self._is_dynamic else float(time[0])
             draws = ParameterDraws(tree.models, inputs, runs=runs, only_at=only_at)
-            return tree.top_states(draws, time)[1:2]
+            down = tree.top_states(draws, time)[1]
+            # The noise of a nested module is not known here, so none is taken out.
+            return np.array([down, np.zeros_like(down)]) if self.nested else down
 
         def table_at(index: int) -> Result:
             model = partial(probability, self.times[[index]])
-            if not self.nested:
-                return attribution_table(model, "probability", sampling, size=size, limit=limit)
-            table = simulated_attribution(model, 0, "probability", sampling, size=size)
-            return replace(table, blocks=[[cells[:limit] for cells in b] for b in table.blocks])
+            option = "draws" if self.nested else ""
+            return attribution_table(
+                model, "probability", sampling, size=size, limit=limit, runs_option=option
+            )
 
         return self._by_time(table_at)
 

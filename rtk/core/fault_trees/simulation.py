@@ -102,8 +102,8 @@ class SimulatedModule(EventModel):
 
     Its mean is a histogram of runs that each draw their own inputs. If no input is uncertain, a
     draw of the module is one of that histogram's sampling error. Otherwise the module `is_nested`,
-    and each draw of the inputs has runs of its own. In both cases `ParameterDraws.drawn` holds a
-    function that gives the state at a column of times.
+    and each draw of the inputs has runs of its own, unless `ParameterDraws.runs` is 0. In both
+    cases `ParameterDraws.drawn` holds a function that gives the state at a column of times.
     """
 
     needs_check, footprint = False, 2000
@@ -140,7 +140,7 @@ class SimulatedModule(EventModel):
     def value(self, draws: ParameterDraws, times: Floats, *values: Value) -> Value:
         if self in draws.drawn:
             return draws.drawn[self](times)
-        if draws.is_random and self.is_nested:
+        if draws.is_random and self.is_nested and draws.runs:
             state_at = partial(empirical_state, self.failure_times(draws))
         elif draws.is_random and not draws.inputs.holds_estimates:
             # Half a run in the first bin and half in the last give Jeffreys' interval.

@@ -1,6 +1,5 @@
 """Estimates the probability of a static tree by sampling its events, with no decision diagram."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +8,12 @@ from numpy.random import Generator
 from rtk.core.arrays import Floats
 from rtk.core.fault_trees.compiled_tree import CompiledTree
 from rtk.core.fault_trees.event_models import ParameterDraws
-from rtk.core.fault_trees.rare_events import bounding_rare, noting_few_events, proportion_interval
 from rtk.core.montecarlo.intervals import is_precise_proportion, z_critical
+from rtk.core.montecarlo.proportions import proportion_measure
 from rtk.core.montecarlo.sampling import Sampling, run_chunks, until_precise
-from rtk.core.tables.results import Measure, Result, confidence, measures
+from rtk.core.tables.results import Measure, Result, measures
 from rtk.core.uncertainty.draws import InputDraws
-from rtk.core.uncertainty.nested import propagate_nested, split_runs
+from rtk.core.uncertainty.nested import including, propagate_nested, split_runs, wants_spread
 from rtk.core.uncertainty.propagation import chunk_size_for
 
 
@@ -52,15 +51,15 @@ def sampled_measures(tree: CompiledTree, times: Floats, sampling: Sampling, leve
     chunks = run_chunks(task, sampling, size=chunk_size_for(1 + len(tree.models)))
     for counts in until_precise(chunks, sampling, is_precise, "runs"):
         total += counts
-    runs, rows = int(total[0]), []
-    labels = confidence(level), sampling.describe(runs, "runs")
-    for at, p in zip(times.tolist(), (total[1:] / runs).tolist(), strict=True):
-        sd, limits = math.sqrt(p * (1 - p) / runs), proportion_interval(p, runs, level)
-        rows.append(Measure("probability", "", at, p, sd, *limits, *labels))
-    if tree.has_uncertain_inputs:
+    runs = int(total[0])
+    rows = [
+        proportion_measure(Measure("probability", at=at), events, runs, sampling, level)
+        for at, events in zip(times.tolist(), total[1:].tolist(), strict=True)
+    ]
+    if tree.has_uncertain_inputs and wants_spread(sampling):
         same_size = replace(sampling.stream(1), draws=runs, precision=None)
         return measures(_with_credible_intervals(tree, rows, same_size, level))
-    return measures(map(noting_few_events, rows, total[1:].tolist()))
+    return measures(rows)
 
 
 def _with_credible_intervals(
@@ -76,6 +75,6 @@ def _with_credible_intervals(
     spread = replace(spread, value=np.array([row.value for row in rows]))
     spread.warn_if_noisy(len(rows) - 1, "the probability")
     return [
-        bounding_rare(spread.measure(index, row, f"{runs} runs"), sampling.draws, runs, level)
+        including(spread.measure(index, row, runs, is_chance=True), row.value)
         for index, row in enumerate(rows)
     ]

@@ -30,7 +30,7 @@ from rtk.core.montecarlo.replications import Replications
 from rtk.core.montecarlo.sampling import Sampling, run_chunks, until_precise
 from rtk.core.numerics.moments import Moments
 from rtk.core.option_names import option_name
-from rtk.core.tables.results import Measure, confidence
+from rtk.core.tables.results import Measure
 
 _RUNS_PER_CHUNK = 4096
 
@@ -53,6 +53,14 @@ def verdict(query: Query, estimate: Measure) -> bool | None:
     ends = [estimate.value if math.isnan(end) else end for end in (estimate.lower, estimate.upper)]
     verdicts = {bool(RELATIONS[query.relation](end, query.bound)) for end in ends}
     return None if len(verdicts) > 1 or query.bound in ends else verdicts.pop()
+
+
+def tested(query: Query, row: Measure) -> Measure:
+    """Turn a quantity's confidence interval into the verdict on the query's bound."""
+    if (holds := verdict(query, row)) is None:
+        raise undecided_error(row)
+    method = f"{row.method}; at {row.interval}" if row.interval else row.method
+    return Measure("result", row.item, value=float(holds), method=method)
 
 
 def undecided_error(estimate: Measure) -> RtkError:
@@ -182,7 +190,7 @@ class ModelSimulator:
     def estimate(self, property_: Property, sampling: Sampling, level: float) -> Measure:
         """Estimate a property with a confidence interval, or test it against its bound."""
         query = self.supported_query(property_)
-        runs = Replications(level, sampling.seed)
+        runs = Replications.empty(sampling, level, "normal")
 
         def summary() -> Measure:
             return runs.measure(
@@ -204,12 +212,7 @@ class ModelSimulator:
         row = summary()
         if runs.is_constant(0) and not query.is_probability and math.isfinite(row.value):
             notify("every run gave the same reward, so the error from rare runs is not known")
-        if not query.relation:
-            return row
-        if (holds := verdict(query, row)) is None:
-            raise undecided_error(row)
-        method = f"{row.method}; at {confidence(level)}"
-        return Measure("result", property_.name, value=float(holds), method=method)
+        return tested(query, row) if query.relation else row
 
     def supported_query(self, property_: Property) -> Query:
         """Return a property's query, or raise an error if it cannot be simulated."""

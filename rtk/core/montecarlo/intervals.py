@@ -50,7 +50,7 @@ def is_precise_proportion(probability: float, trials: float, z: float, precision
     return upper - lower <= 2 * precision * probability
 
 
-def clopper_pearson_interval(events: int, trials: int, level: float) -> tuple[float, float]:
+def clopper_pearson_interval(events: float, trials: float, level: float) -> tuple[float, float]:
     """The exact interval for a proportion. Wilson's lower limit is too high for a few events."""
     from scipy.special import betaincinv
 

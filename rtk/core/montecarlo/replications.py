@@ -10,15 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rtk.core.arrays import Floats
-from rtk.core.errors import counted
 from rtk.core.montecarlo.intervals import (
-    clopper_pearson_interval,
     skewed_mean_interval,
     t_critical,
     unseen_probability,
-    wilson_interval,
     z_critical,
 )
+from rtk.core.montecarlo.proportions import FEW_EVENTS, events_caveat, proportion_interval
 from rtk.core.montecarlo.run_shape import Extreme, is_tied, mean_skewness, merged_skewness
 from rtk.core.montecarlo.sampling import Sampling, Task, run_chunks, until_precise
 from rtk.core.numerics.moments import Moments
@@ -30,8 +28,8 @@ UNBOUNDED: Support = (-math.inf, math.inf)
 SHARE: Support = (0.0, 1.0)
 
 _MIN_RUNS = 40  # with fewer runs, the estimated precision is unreliable
-# A mean of 25 equal, rare events has this skewness. Beyond it, Student's interval is too often low.
-_MAX_SKEWNESS = 0.2
+# A mean of so few equal events has this skewness. Beyond it, Student's interval is too often low.
+_MAX_SKEWNESS = FEW_EVENTS**-0.5
 
 
 @dataclass(frozen=True)
@@ -44,6 +42,13 @@ class Replications:
     least: Extreme = field(default_factory=lambda: Extreme(math.inf))
     greatest: Extreme = field(default_factory=lambda: Extreme(-math.inf))
     skewness: Any = 0.0  # of the means
+    # With "student" or "normal", limits come from that distribution, however few the events are.
+    plain: str = ""
+
+    @classmethod
+    def empty(cls, sampling: Sampling, level: float, plain: str = "student") -> "Replications":
+        """Start a summary. `plain` is the distribution of its limits if plain ones are wanted."""
+        return cls(level, sampling.seed, plain=plain if sampling.is_plain else "")
 
     @classmethod
     def of(cls, values: Floats, level: float, seed: int = 0) -> "Replications":
@@ -102,22 +107,28 @@ class Replications:
 
     def caveat(self, index: int) -> str:
         """What to add to the `method` column if an interval rests on few events, or else ""."""
+        if self.plain:
+            return ""
         if self.is_constant(index):
             return "; no run had an event" if not self.mean[index] else "; no run differed"
         if not self.is_skewed(index):
             return ""
         if 2 * (events := self.events(index)) > self.count:
             return "; interval widened for skewed runs"
-        return f"; only {counted(events, 'run')} had an event"
+        return events_caveat(events)
 
     def limits(self, index: int, support: Support = UNBOUNDED) -> tuple[float, float]:
         """The confidence limits of a finite mean. A limit that the runs cannot give is NaN."""
         mean, error = float(self.mean[index]), float(self.standard_errors[index])
         least, greatest = float(self.minimum[index]), float(self.maximum[index])
-        if self.is_constant(index):
+        if self.plain == "normal":
+            return mean - z_critical(self.level) * error, mean + z_critical(self.level) * error
+        if self.is_constant(index) and not self.plain:
             return limits_without_events(mean, support, unseen_probability(self.count, self.level))
         half_width = t_critical(self.level, self.count - 1) * error
         lower, upper = mean - half_width, mean + half_width
+        if self.plain:
+            return max(lower, 0.0) if least >= 0 else lower, upper
         if self.is_skewed(index):
             usual, sign = (least, 1) if self.skewness[index] > 0 else (greatest, -1)
             excess = max(sign * (mean - usual), (greatest - least) / self.count)
@@ -149,18 +160,14 @@ class Replications:
         if not math.isfinite(mean):
             return replace(row, value=mean, method=method)
         error, caveat = float(self.standard_errors[index]), self.caveat(index)
-        if support[0] == support[1]:
+        if support[0] == support[1] and not self.plain:
             lower, upper, caveat = mean, mean, ""
         elif is_chance:
-            mean = (successes := round(mean * self.count)) / self.count
-            lower, upper = (
-                clopper_pearson_interval(successes, self.count, self.level)
-                if self.is_skewed(index)
-                else wilson_interval(mean, self.count, z_critical(self.level))
-            )
+            mean = round(mean * self.count) / self.count
+            lower, upper = proportion_interval(mean, self.count, self.level, bool(self.plain))
         else:
             lower, upper = self.limits(index, support)
-            error = math.nan if self.is_constant(index) else error
+            error = math.nan if self.is_constant(index) and not self.plain else error
         interval, method = confidence(self.level), method + caveat
         return replace(
             row, value=mean, sd=error, lower=lower, upper=upper, interval=interval, method=method
@@ -205,7 +212,7 @@ def run_replications(
     """
     summarise = functools.partial(_summarise_chunk, task, level, sampling.seed)
     chunks = run_chunks(summarise, sampling, size=size, holds_gil=holds_gil)
-    total = Replications(level, sampling.seed)
+    total = Replications.empty(sampling, level)
 
     def support(index: int) -> Support:
         if callable(supports):
@@ -217,7 +224,9 @@ def run_replications(
             return True
         if total.is_constant(index) and total.count >= max_zero_runs:
             return True
-        if total.is_constant(index) or total.is_skewed(index):
+        if total.plain and not mean:
+            return False
+        if not total.plain and (total.is_constant(index) or total.is_skewed(index)):
             lower, upper = total.limits(index, support(index))
             return upper - lower <= 2 * precision * abs(mean)
         half_width = t_critical(level, total.count - 1) * total.standard_errors[index]

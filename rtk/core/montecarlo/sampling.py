@@ -39,6 +39,17 @@ class Sampling:
     first_chunk: int = 0
     # The user gave neither draws nor a precision, so a costly method may choose its own number.
     has_default_size: bool = False
+    interval: str = "credible"  # or "confidence" or "normal", as in the option `--interval`
+
+    @property
+    def is_credible(self) -> bool:
+        """Whether a simulation with uncertain inputs shows their spread, not the mean's error."""
+        return self.interval == "credible"
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether confidence limits make no allowance for few events or skewed runs."""
+        return self.interval == "normal"
 
     def stream(self, index: int) -> "Sampling":
         """Return the same sampling with an independent random stream for each `index`."""

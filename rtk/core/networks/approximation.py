@@ -9,7 +9,9 @@ import numpy as np
 
 from rtk.core.arrays import Floats, safe_ratio
 from rtk.core.errors import LimitError, notify
-from rtk.core.montecarlo.intervals import t_critical, wilson_interval, z_critical
+from rtk.core.montecarlo.intervals import t_critical
+from rtk.core.montecarlo.proportions import proportion_caveat, proportion_interval
+from rtk.core.montecarlo.replications import SHARE
 from rtk.core.montecarlo.sampling import Sampling, chunk_generator, run_chunks, until_precise
 from rtk.core.networks.bounds import Bound, Bounds, BoundSearch
 from rtk.core.networks.connectivity import Connectivity, in_series
@@ -169,12 +171,12 @@ class Approximation:
                 SPLITTING_PRECISION if sampling.has_default_size and not has_causes else None
             )
         rest = np.array([1.0, 0.0, 0.0]) if has_causes else swept[1]
-        estimates = _PopulationEstimates(rest, is_binomial, self.level)
+        estimates = _PopulationEstimates(rest, is_binomial, self.level, sampling.is_plain)
         chunks = run_chunks(task, sampling, size=size)
         for row in until_precise(chunks, sampling, estimates.within, default_precision=precision):
             estimates.rows.append(row)
 
-        method = f"{scheme}, {sampling.describe(estimates.samples)}"
+        method = f"{scheme}, {sampling.describe(estimates.samples)}{estimates.caveat()}"
         value, error, ends = estimates.summary()
         if bounds is not None:
             value, ends = np.clip(value, *bounds.T), np.clip(ends, bounds[:, :1], bounds[:, 1:])
@@ -201,10 +203,13 @@ class Approximation:
             ]
             return mean_and_variance(np.array(runs).T)
 
-        spread = propagate_nested(one_at_a_time(simulate), outer, self.level, size=2, watched=2)
+        spread = propagate_nested(
+            one_at_a_time(simulate), outer, self.level, size=2, watched=(0, 1)
+        )
         rarer = int(spread.value.argmin())
         spread.warn_if_noisy(rarer, self.system.probability_names[rarer])
-        row = spread.measure(rarer, Measure(""), f"{size * populations} samples")
+        count = size * populations
+        row = spread.measure(rarer, Measure(""), count, inner=f"{count} samples", support=SHARE)
         ends = np.array([[row.lower, row.upper], [1 - row.upper, 1 - row.lower]])[:: 1 - 2 * rarer]
         return self._rows(at, spread.value, ends, row.sd, row.interval, f"{scheme}, {row.method}")
 
@@ -216,13 +221,20 @@ class _PopulationEstimates:
     blocks, and the population's size. `rest` is the state of the part that is solved exactly.
     """
 
-    def __init__(self, rest: Floats, is_binomial: bool, level: float) -> None:
-        self.rest, self.is_binomial, self.level = rest, is_binomial, level
+    def __init__(self, rest: Floats, is_binomial: bool, level: float, is_plain: bool) -> None:
+        self.rest, self.is_binomial, self.level, self.is_plain = rest, is_binomial, level, is_plain
         self.rows: list[Floats] = []
 
     @property
     def samples(self) -> int:
         return int(sum(row[3] for row in self.rows))
+
+    def caveat(self) -> str:
+        """What to add to the `method` column if plain sampling saw few events, or else ""."""
+        if self.is_plain or not self.is_binomial:
+            return ""
+        failures = round(sum(row[2] * row[3] for row in self.rows))
+        return proportion_caveat(failures / self.samples, self.samples)
 
     def summary(self) -> tuple[Floats, float, Floats]:
         """The probabilities of up and down, their standard error, and the limits of each."""
@@ -231,7 +243,7 @@ class _PopulationEstimates:
         chance = float(means[2])
         if self.is_binomial:
             error = math.sqrt(chance * (1 - chance) / self.samples)
-            limits = wilson_interval(chance, self.samples, z_critical(self.level))
+            limits = proportion_interval(chance, self.samples, self.level, self.is_plain)
         else:
             # The estimates are skewed to the right, so the interval is made on their logarithm.
             error = Moments.of(rows[:, 2]).standard_error

@@ -78,6 +78,12 @@ class SimulationStudy:
     def _supports(self) -> MeasureSupports:
         return MeasureSupports(self.simulator.net, self.start)
 
+    def _support(self, row: Measure, runs: Replications, index: int) -> Support:
+        """The range of a measure. More is asked of the net if all the runs agree on it."""
+        if runs.is_constant(index):
+            return self._supports.of_constant(row, float(runs.mean[index]))
+        return self._supports.of_kind(row)
+
     def _pilot_generator(self, stream: int) -> Generator:
         return chunk_generator(self.sampling.seed, (8 + stream) << 40)
 
@@ -94,9 +100,7 @@ class SimulationStudy:
             return plan.experiment.run(self.simulator, source, count)[0]
 
         def support(runs: Replications, index: int) -> Support:
-            if runs.is_constant(index):
-                return supports.of_constant(rows[index], float(runs.mean[index]))
-            return supports.of_kind(rows[index])
+            return self._support(rows[index], runs, index)
 
         patience = max(_FIRINGS_PER_RUN * 10**6 / (plan.firings + 30), _MIN_RUNS)
         settings = plan.sampling, plan.chunk_size, self.level, plan.watched, patience
@@ -193,7 +197,11 @@ class SimulationStudy:
                 f"longer {option_name('warm_up')}"
             )
         rewards = estimates.rows[: len(self.simulator.net.rewards)]
-        if unseen := [row.item for row in rewards if row.value == 0 and row.upper != 0]:
+        if unseen := [
+            row.item
+            for row in rewards
+            if row.value == 0 and (row.upper != 0 or self.sampling.is_plain)
+        ]:
             notify(
                 f"no steady-state run earned any {listed(unseen)}, so its value of 0 may be too "
                 f"low: raise {option_name('length')}"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -11,8 +11,7 @@ import numpy as np
 from rtk.core.arrays import Floats
 from rtk.core.distributions.base import Distribution
 from rtk.core.errors import LimitError, collecting_notices, notify
-from rtk.core.montecarlo.intervals import unseen_probability
-from rtk.core.montecarlo.replications import Replications, limits_without_events
+from rtk.core.montecarlo.replications import Replications
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.petri.estimation import Estimates, Plan, SimulationStudy, cut_off
 from rtk.core.petri.experiments import LongRuns
@@ -24,7 +23,8 @@ from rtk.core.petri.uncertainty import (
     in_a_draw,
     key_of,
 )
-from rtk.core.tables.results import Measure, Result, tail_probabilities
+from rtk.core.tables.results import Measure, Result
+from rtk.core.uncertainty.attribution import simulated_attribution
 from rtk.core.uncertainty.draws import InputDraws
 from rtk.core.uncertainty.nested import (
     MAX_DRAWS,
@@ -32,14 +32,13 @@ from rtk.core.uncertainty.nested import (
     NestedSummary,
     propagate_nested,
     split_runs,
+    wants_spread,
 )
-from rtk.core.uncertainty.nested_probabilities import probability_measure, simulated_attribution
 
 _USUAL_DRAWS, _PILOT_DRAWS, _CHUNK_DRAWS = 500, 30, 10
 _WANTED_NOISE = 0.03  # the share of the variance that the default number of inner runs aims at
 _FIRINGS = 2e7  # in all the draws together, unless the fewest inner runs take more
 _MIN_INNER_RUNS, _MIN_INNER_LONG_RUNS = 20, 4
-_FEW_EVENTS = 0.1  # if a smaller share of the draws have an event, their quantiles are unreliable
 
 
 class _CutOffError(LimitError):
@@ -85,10 +84,6 @@ class _InnerRuns:
         return np.array([np.r_[total.mean, firings], np.r_[total.standard_errors**2, 0.0]])
 
 
-def _rolled(model: _InnerRuns, shift: int, draws: InputDraws) -> Floats:
-    return np.roll(model(draws), shift, axis=1)
-
-
 @dataclass(frozen=True)
 class NestedStudy(SimulationStudy):
     """A study of a net with uncertain inputs. Its `simulator` plays the typical net, for pilots."""
@@ -98,11 +93,13 @@ class NestedStudy(SimulationStudy):
     # There are many more long runs than without uncertain inputs, so each may be shorter.
     long_run_firings: ClassVar[int] = 5000
 
-    def credible_measures(self, plain: SimulationStudy) -> list[Measure]:
+    def uncertain_measures(self, plain: SimulationStudy) -> list[Measure]:
         """All the rows of the result. `plain` gives the values if all inputs are estimates."""
-        rows = self.measures()
         if not self.net.has_only_estimates:
-            return rows
+            return self.measures()
+        if not wants_spread(self.sampling):
+            return plain.measures()
+        rows = self.measures()
         with collecting_notices():
             values = {key_of(row): row.value for row in plain.measures()}
         return [
@@ -127,8 +124,6 @@ class NestedStudy(SimulationStudy):
             raise cut_off(list(net.goals))
         first = plan.watched[0]
         outer, model = self._effort(replace(plan, watched=range(first, first + 1)))
-        if outer.precision:
-            outer = replace(outer, draws=_USUAL_DRAWS)
         return simulated_attribution(
             model,
             first,
@@ -144,20 +139,20 @@ class NestedStudy(SimulationStudy):
         return None if net is None else NetSimulator(net)
 
     def _propagate(self, model: _InnerRuns, outer: Sampling, needs_value: bool) -> NestedSummary:
-        # A precision applies to the first quantities, so the watched ones are moved there and back.
-        watched = model.plan.watched
-        summary = propagate_nested(
-            partial(_rolled, model, -watched.start),
+        def is_fixed(index: int, value: float) -> bool:
+            low, high = self._supports.of_constant(model.rows[index], value)
+            return low == high
+
+        return propagate_nested(
+            model,
             outer,
             self.level,
             size=_CHUNK_DRAWS,
-            watched=len(watched),
+            watched=model.plan.watched,
+            is_fixed=is_fixed,
             holds_gil=not self._template,
             needs_value=needs_value,
         )
-        back = partial(np.roll, shift=watched.start, axis=0)
-        arrays = back(summary.estimates), back(summary.variances), back(summary.value)
-        return NestedSummary(*arrays, summary.level, summary.seed)
 
     def _effort(self, plan: Plan) -> tuple[Sampling, _InnerRuns]:
         """Choose the outer draws, and the inner runs that leave little noise or can be afforded."""
@@ -174,7 +169,7 @@ class NestedStudy(SimulationStudy):
             return _FIRINGS / (firings + len(net.transitions) + len(parts[-1]) / 4 + 10)
 
         tried = max(int(affordable(plan.firings) / _USUAL_DRAWS / 4), fewest)
-        few = replace(plan.sampling, draws=_PILOT_DRAWS, precision=None)
+        few = replace(plan.sampling, draws=_PILOT_DRAWS, precision=None, interval="credible")
         few = replace(few, first_chunk=few.first_chunk + (16 << 40))
         pilot = self._propagate(_InnerRuns(*parts, tried), few, needs_value=False)
         budget = affordable(float(pilot.estimates[-1].mean()))
@@ -202,41 +197,20 @@ class NestedStudy(SimulationStudy):
         if isinstance(plan.experiment, LongRuns):
             inner, option = f"{inner} of {plan.experiment.length:.3g}", "length"
         for index, row in enumerate(model.rows):
-            if self._supports.is_probability(row):
-                row = probability_measure(summary, index, row, model.runs)
-            else:
-                row = summary.measure(index, row, inner)
-            rows.append(self._allowing_for_few_events(row, draws, index, model.runs))
+            is_chance, support = (
+                self._supports.is_probability(row),
+                self._support(row, draws, index),
+            )
+            rows.append(
+                summary.measure(
+                    index, row, model.runs, inner=inner, is_chance=is_chance, support=support
+                )
+            )
         noisiest = max(plan.watched, key=summary.noise_share)
         if not draws.is_constant(noisiest):
             summary.warn_if_noisy(noisiest, describe_row(rows[noisiest]), option)
         errors = np.sqrt(summary.variances[:-1].mean(axis=1) / draws.count)
         return Estimates(rows, draws.mean, errors)
-
-    def _allowing_for_few_events(
-        self, row: Measure, draws: Replications, index: int, inner_runs: int
-    ) -> Measure:
-        """Widen an interval whose quantiles are unreliable, since few draws had an event."""
-        if not (math.isfinite(row.value) and row.interval):
-            return row
-        method = row.method.partition(";")[0]
-        if not draws.is_constant(index):
-            if draws.events(index) >= _FEW_EVENTS * draws.count:
-                return row
-            method += f"; only {draws.events(index)} of the draws had an event"
-            lower, upper = float(draws.minimum[index]), float(draws.maximum[index])
-            return replace(row, lower=lower, upper=upper, method=method)
-        low, high = support = self._supports.of_constant(row, row.value)
-        if low == high:
-            return replace(row, sd=0.0, lower=row.value, upper=row.value, method=method)
-        # All the runs together bound the mean chance of an event, and by Markov's inequality that
-        # bounds the chance in all but a few of the draws.
-        mean_chance = unseen_probability(draws.count * inner_runs, self.level)
-        chance = min(mean_chance / tail_probabilities(self.level)[0], 1.0)
-        lower, upper = limits_without_events(row.value, support, chance)
-        return replace(
-            row, sd=math.nan, lower=lower, upper=upper, method=method + draws.caveat(index)
-        )
 
     def _mean_times(self) -> list[Measure]:
         try:

@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from rtk.core.arrays import Array, Floats, object_array
 from rtk.core.errors import counted, notify
-from rtk.core.montecarlo.replications import SHARE, Replications, Support, run_replications
+from rtk.core.montecarlo.replications import Replications, Support, run_replications
 from rtk.core.montecarlo.sampling import Sampling, chunk_generator, run_chunks
 from rtk.core.names import join_name_list
 from rtk.core.option_names import option_name
@@ -30,14 +30,20 @@ from rtk.core.tables.results import (
     records,
     records_from_rows,
 )
+from rtk.core.uncertainty.attribution import simulated_attribution
 from rtk.core.uncertainty.draws import InputDraws
-from rtk.core.uncertainty.nested import NestedSummary, mean_and_variance, propagate_nested
+from rtk.core.uncertainty.nested import (
+    NestedSummary,
+    mean_and_variance,
+    propagate_nested,
+    wants_spread,
+)
 from rtk.core.uncertainty.propagation import Model
 from rtk.core.uncertainty.runs import (
-    few_events_caveat,
     nest_runs,
-    nested_attribution,
+    noting_few_events,
     task_of,
+    unbounded_if_zero,
     with_spread,
 )
 
@@ -54,7 +60,6 @@ class BlackoutSimulation:
     blackout_share: float  # A run that loses more than this share of the demand is a blackout.
     sampling: Sampling
     level: float
-    is_credible: bool = True  # whether uncertain inputs give credible intervals
 
     @property
     def _chunk_size(self) -> int:
@@ -120,8 +125,6 @@ class BlackoutSimulation:
         task = task_of(partial(self._summarize, summary), holds_estimates=True)
         if not self.scenario.is_random:
             sampling = replace(sampling, draws=1, precision=None)
-        elif self.scenario.is_uncertain and not self.is_credible:
-            notify("the intervals are of the means, and hide how uncertain the inputs are")
         return run_replications(
             task, sampling, self._chunk_size, self.level, [0], 10**5, holds_gil=True
         )
@@ -145,7 +148,7 @@ class BlackoutSimulation:
         self, summary: _Summary, rows: int, total_runs: int
     ) -> tuple[NestedSummary | None, int]:
         """The nested simulation if the intervals are credible ones, and the runs in each draw."""
-        if not (self.is_credible and self.scenario.is_uncertain):
+        if not (self.scenario.is_uncertain and wants_spread(self.sampling)):
             return None, 0
         model, outer, runs = self._nest(summary, rows, total_runs)
         return propagate_nested(model, outer, self.level, holds_gil=True, needs_value=False), runs
@@ -164,11 +167,14 @@ class BlackoutSimulation:
             notify(f"load was lost in {seen}, so the intervals are wide: raise {option}")
         spread, inner = self._spread(self._run_measures, len(rows), runs.count)
         for index, (row, support) in enumerate(zip(rows, self._supports, strict=False)):
-            row = runs.measure(index, row, is_chance=row.measure in _PROBABILITIES, support=support)
+            is_chance = row.measure in _PROBABILITIES
+            row = runs.measure(index, row, is_chance=is_chance, support=support)
             if spread:
                 mean = replace(row, method=f"mean of {runs.count} runs")
-                row = with_spread(mean, spread, index, inner, f"{inner} runs", support)
-                row = replace(row, method=row.method + few_events_caveat(runs, index))
+                row = with_spread(mean, spread, index, inner, is_chance=is_chance, support=support)
+                row = noting_few_events(row, runs, index)
+            elif not is_chance:
+                row = unbounded_if_zero(row, self.sampling)
             rows[index] = row
         if spread:
             spread.warn_if_noisy(0, rows[0].measure)
@@ -177,7 +183,7 @@ class BlackoutSimulation:
     def uncertainty(self) -> Result:
         """The uncertain inputs, ranked by their share of the spread of the demand that is lost."""
         model, outer, _ = self._nest(self._run_measures, 1, self.sampling.draws)
-        return nested_attribution(model, self._measure_names[0], outer, "draws", holds_gil=True)
+        return simulated_attribution(model, 0, self._measure_names[0], outer, holds_gil=True)
 
     def _runs_block(self, draws: InputDraws) -> Block:
         names, rows, causes = self.scenario.names, [], []
@@ -207,7 +213,7 @@ class BlackoutSimulation:
             return {"probability": shares, "lower": shares, "upper": shares}
         spread, inner = self._spread(summary, count, runs.count)
         rows = [
-            with_spread(Measure(""), spread, index, inner, "", SHARE)
+            with_spread(Measure(""), spread, index, inner, is_chance=True)
             if spread
             else runs.measure(index, Measure(""), is_chance=True)
             for index in range(count)
@@ -218,7 +224,8 @@ class BlackoutSimulation:
         return {"probability": shares, "lower": lower, "upper": upper}
 
     def _with_interval_kind(self, table: Result) -> Result:
-        kind = credible if self.is_credible and self.scenario.is_uncertain else confidence
+        is_credible = self.sampling.is_credible and self.scenario.is_uncertain
+        kind = credible if is_credible else confidence
         return table.with_constant("interval", kind(self.level) * self.scenario.is_random)
 
     def _branch_trips(self, events: list[CascadeEvent]) -> Floats:

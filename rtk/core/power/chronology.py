@@ -21,15 +21,16 @@ from rtk.core.power.fleet import Fleet, LoadProfile
 from rtk.core.power.fleet_process import YEARLY_INDICES, FleetProcess
 from rtk.core.power.part_times import draw_times
 from rtk.core.tables.results import Block, Measure, Result, confidence, tail_probabilities
+from rtk.core.uncertainty.attribution import simulated_attribution
 from rtk.core.uncertainty.draws import InputDraws
-from rtk.core.uncertainty.nested import mean_and_variance, propagate_nested
+from rtk.core.uncertainty.nested import mean_and_variance, propagate_nested, wants_spread
 from rtk.core.uncertainty.propagation import Model
 from rtk.core.uncertainty.runs import (
     FEW_EVENTS,
-    few_events_caveat,
     nest_runs,
-    nested_attribution,
+    noting_few_events,
     task_of,
+    unbounded_if_zero,
     with_spread,
 )
 
@@ -89,7 +90,6 @@ class ChronologicalSimulation:
     hour: float  # the length of an hour in the unit of time
     sampling: Sampling  # Its draws are years.
     level: float
-    is_credible: bool = True  # whether uncertain inputs give credible intervals
     peak_digits: ClassVar = 4  # the significant digits to which a peak load is solved for
 
     def _process(self, load: LoadProfile) -> FleetProcess:
@@ -133,12 +133,12 @@ class ChronologicalSimulation:
             )
             for index, name in enumerate(_MEANS)
         ]
+        rows = [unbounded_if_zero(row, self.sampling) for row in rows]
+        rows[0] = replace(rows[0], upper=min(rows[0].upper, 1.0))
         shortfalls = round(rows[_LOLF].value * total_years)
         rows.append(self._mean_duration(runs, shortfalls, Measure("mean_duration", method=method)))
-        if self.is_credible and process.parts.uncertain:
+        if process.parts.uncertain and wants_spread(self.sampling):
             rows = self._with_credible_intervals(rows, process, runs, total_years)
-        elif process.parts.uncertain:
-            notify("the intervals are of the means, and hide how uncertain the units' data are")
         if shortfalls < FEW_EVENTS and rows[0].value < 0.5:
             seen, option = counted(shortfalls, "shortfall"), option_name("years")
             notify(f"the runs had {seen}, so the intervals are wide: raise {option}")
@@ -155,7 +155,7 @@ class ChronologicalSimulation:
         twice_covariance = errors[-1] ** 2 - hours_error**2 - count_error**2
         variance = hours_error**2 + (mean * count_error) ** 2 - mean * twice_covariance
         value, sd = mean * self.hour, math.sqrt(max(variance, 0)) / count * self.hour
-        if shortfalls >= FEW_EVENTS:
+        if shortfalls >= FEW_EVENTS or self.sampling.is_plain:
             half_width = t_critical(self.level, runs.count - 1) * sd
             lower, upper = max(value - half_width, 0.0), value + half_width
         else:
@@ -184,15 +184,15 @@ class ChronologicalSimulation:
             if np.isfinite(spread.estimates[index]).sum() < min(_MIN_RUNS, outer.draws):
                 row = replace(mean, method=f"{method}, seed {outer.seed}; too few shortfalls")
             else:
-                row = with_spread(mean, spread, index, runs, inner, support)
-                row = replace(row, method=row.method + few_events_caveat(means, min(index, _LOLF)))
+                row = with_spread(mean, spread, index, runs, inner=inner, support=support)
+                row = noting_few_events(row, means, min(index, _LOLF))
             credible_rows.append(row)
         return credible_rows
 
     def attribution(self, load: LoadProfile) -> Result:
         """The uncertain inputs, ranked by their share of the spread of `lolp`."""
         model, outer, _, _ = self._nest(self._process(load), self.sampling.draws)
-        return nested_attribution(model, "lolp", outer, "years")
+        return simulated_attribution(model, 0, "lolp", outer, option="years")
 
     def each_year(self, load: LoadProfile) -> Result:
         """A table with a row for each simulated year. Each run has its own draw of the inputs."""

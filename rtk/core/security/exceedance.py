@@ -13,6 +13,7 @@ from rtk.core.distributions.discrete import Fixed
 from rtk.core.distributions.uncertain import UncertainDistribution, at_best_parameters, one_draw_of
 from rtk.core.errors import LimitError
 from rtk.core.montecarlo.intervals import is_precise_proportion, z_critical
+from rtk.core.montecarlo.proportions import proportion_measure
 from rtk.core.montecarlo.sampling import (
     CHUNK_SIZE,
     DEFAULT_DRAWS,
@@ -23,11 +24,9 @@ from rtk.core.montecarlo.sampling import (
 from rtk.core.option_names import option_name
 from rtk.core.security.attacks import AttackModel
 from rtk.core.security.inputs import CellDraws
-from rtk.core.security.proportions import proportion_measure
 from rtk.core.tables.results import Measure
 from rtk.core.uncertainty.draws import InputDraws
-from rtk.core.uncertainty.nested import propagate_nested, split_runs
-from rtk.core.uncertainty.nested_probabilities import probability_measure
+from rtk.core.uncertainty.nested import propagate_nested, split_runs, wants_spread
 
 MAX_BREACHES = 1e10  # in all the simulated years
 _BREACHES_AT_ONCE = 4e6
@@ -127,7 +126,7 @@ class YearlyLoss:
             yield from self._credible_curve(amounts, sampling, level, needs_value=True)
             return
         means = self._mean_curve(amounts, sampling, level)
-        if self._is_certain and not self.loss.is_estimate:
+        if (self._is_certain and not self.loss.is_estimate) or not wants_spread(sampling):
             yield from means
             return
         if sampling.precision:
@@ -155,10 +154,10 @@ class YearlyLoss:
             years, over = years + count, over + exceeding
         for amount, events in zip(amounts.tolist(), over.tolist(), strict=True):
             row = Measure("exceedance", at=amount)
-            row = proportion_measure(row, events, years, level, sampling.seed, "simulated years")
+            row = proportion_measure(row, events, years, sampling, level, "simulated years")
             value, sd, lower, upper = (scale * x for x in (row.value, row.sd, row.lower, row.upper))
             # Without any breach so far, the risk is 0 only as far as is known.
-            upper = upper if scale else math.nan
+            upper = upper if scale or sampling.is_plain else math.nan
             yield replace(row, value=value, sd=sd, lower=lower, upper=upper)
 
     def _credible_curve(
@@ -183,8 +182,10 @@ class YearlyLoss:
             return np.array([scales * shares, scales**2 * shares * (1 - shares) / (years - 1)])
 
         summary = propagate_nested(
-            simulate, outer, level, size=100, watched=len(amounts), needs_value=needs_value
+            simulate, outer, level, size=100, watched=range(len(amounts)), needs_value=needs_value
         )
         for index, amount in enumerate(amounts.tolist()):
             row = Measure("exceedance", at=amount)
-            yield probability_measure(summary, index, row, years, "simulated years")
+            yield summary.measure(
+                index, row, years, inner=f"{years} simulated years", is_chance=True
+            )

@@ -10,8 +10,8 @@ from rtk.core.uncertainty.draws import InputDraws
 class CellDraws:
     """Joint draws of the cells of a table, which are named `item/column`.
 
-    Each cell is drawn by itself. But an estimate that fills several cells of a column is a single
-    quantity, so they share its draws, under the name of the column.
+    An estimate that fills several cells of a column is a single quantity, so it is named after the
+    column.
     """
 
     def __init__(self, draws: InputDraws) -> None:
@@ -23,7 +23,9 @@ class CellDraws:
         """The number of draws."""
         return self.draws.count
 
-    def _estimate_name(self, item: str, column: str, given: Distribution) -> str:
+    def _name(self, item: str, column: str, given: Distribution) -> str:
+        if not given.is_estimate:
+            return _cell_name(item, column)
         if (column, given) not in self._estimates:
             is_taken = column in self._estimates.values()
             name = f"{_cell_name(item, column)}={given}" if is_taken else column
@@ -34,17 +36,12 @@ class CellDraws:
         self, item: str, column: str, given: Distribution, maximum: float = math.inf
     ) -> Floats:
         """Return a new array of draws of a number, clipped to the range from 0 to `maximum`."""
-        if given.is_estimate:
-            name = self._estimate_name(item, column, given)
-            return self.draws.number(name, given).clip(0.0, maximum)
-        values = self.draws.sampler(_cell_name(item, column))(given)
+        values = self.draws.sampler(self._name(item, column, given))(given)
         return values.clip(0.0, maximum, out=values)
 
     def parameters(self, item: str, column: str, given: Distribution) -> Distribution:
         """Draw any uncertain parameters of the distribution of a time or an amount."""
-        if given.is_estimate:
-            return self.draws.parameters(self._estimate_name(item, column, given), given)
-        return self.draws.sampler(_cell_name(item, column)).parameters(given)
+        return self.draws.sampler(self._name(item, column, given)).parameters(given)
 
 
 def _cell_name(item: str, column: str) -> str:

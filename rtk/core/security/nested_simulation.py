@@ -9,6 +9,7 @@ import numpy as np
 
 from rtk.core.arrays import Floats, object_array
 from rtk.core.errors import RtkError, collecting_notices
+from rtk.core.montecarlo.replications import UNBOUNDED
 from rtk.core.montecarlo.sampling import DEFAULT_DRAWS, Sampling
 from rtk.core.numerics.moments import Moments
 from rtk.core.option_names import option_name
@@ -26,10 +27,10 @@ from rtk.core.security.simulation import (
     with_gates,
 )
 from rtk.core.security.threats import DIAGNOSTIC_RUNS_PER_DRAW, ThreatSimulator
-from rtk.core.tables.results import Measure, Result, credible
+from rtk.core.tables.results import Measure, Result
+from rtk.core.uncertainty.attribution import simulated_attribution
 from rtk.core.uncertainty.draws import InputDraws
-from rtk.core.uncertainty.nested import NestedSummary, propagate_nested, split_runs
-from rtk.core.uncertainty.nested_probabilities import probability_measure, simulated_attribution
+from rtk.core.uncertainty.nested import NestedSummary, propagate_nested, split_runs, wants_spread
 from rtk.core.uncertainty.propagation import chunk_size_for, require_few_quantities
 
 _MEAN_TIMES = ("mtbf", "recovery_time", "diagnostic_time")
@@ -108,12 +109,10 @@ def _nested_model(
 
 
 def _mean_time(summary: NestedSummary, index: int, runs: int) -> Measure:
-    row, estimates = summary.measure(index, Measure(""), f"{runs} runs"), summary.estimates[index]
-    if not (estimates == estimates[0]).all() or math.isinf(estimates[0]):
-        return row
-    # The inputs do not affect it, so a time of 0 is not a shortage of events.
-    value, method = float(estimates[0]), row.method.partition(";")[0]
-    return Measure("", "", math.nan, value, 0.0, value, value, credible(summary.level), method)
+    first, estimates = float(summary.estimates[index, 0]), summary.estimates[index]
+    # If the inputs do not affect a time, its being the same in every draw is no shortage of events.
+    support = (first, first) if (estimates == first).all() else UNBOUNDED
+    return summary.measure(index, Measure(""), runs, support=support)
 
 
 def nested_measures(
@@ -125,17 +124,22 @@ def nested_measures(
     shown: int,
 ) -> MeasureColumns:
     """The simulated measures with credible intervals, for the system and `shown - 1` elements."""
+    held = system.with_estimates_held()
+    # An iterated diagnostic time differs between draws, so only nested runs give its mean.
+    iterated = (e for e in held.elements if "recovery" in e.inputs and "mtbf" not in e.inputs)
+    if all(element.is_certain for element in iterated) and not wants_spread(sampling):
+        return simulated_measures(held, times, sampling, level, concurrent)
     model, outer = _nested_model(system, times, sampling, concurrent, shown)
-    held, points, runs = system.with_estimates_held(), shown * len(times), model.runs
+    points, runs = shown * len(times), model.runs
     summary = propagate_nested(
         model,
         outer,
         level,
         size=model.chunk_size,
-        watched=max(len(times), 1),
+        watched=np.flatnonzero(times > 0).tolist() or [points],
         needs_value=not held.is_certain,
     )
-    risks = [probability_measure(summary, index, Measure(""), runs) for index in range(points)]
+    risks = [summary.measure(index, Measure(""), runs, is_chance=True) for index in range(points)]
     risk = columns_of(risks, (shown, len(times)))
     mirrored = {"value": risk["value"], "lower": risk["upper"], "upper": risk["lower"]}
     cells = {"risk": risk, "integrity": risk | {name: 1 - x for name, x in mirrored.items()}}

@@ -11,13 +11,13 @@ from numpy.random import Generator
 from rtk.core.arrays import Array, Floats, Integers, object_array
 from rtk.core.errors import listed, notify
 from rtk.core.montecarlo.intervals import is_precise_proportion, z_critical
+from rtk.core.montecarlo.proportions import proportion_measure
 from rtk.core.montecarlo.replications import Replications
 from rtk.core.montecarlo.sampling import Sampling, chunk_generator, run_chunks, until_precise
 from rtk.core.option_names import option_name
 from rtk.core.security.elements import CYCLE_TOLERANCE
 from rtk.core.security.inputs import CellDraws
 from rtk.core.security.lifetime import recovery_time
-from rtk.core.security.proportions import proportion_measure
 from rtk.core.security.protection import MeasureColumns, ProtectedSystem
 from rtk.core.security.threats import DrawnElement, ThreatSimulator
 from rtk.core.systems.structure import Member, Structure
@@ -136,13 +136,19 @@ def _run(
     sampling: Sampling,
     level: float,
 ) -> _RunTotals:
+    def loss_times(element: DrawnElement, generator: Generator, count: int) -> Floats:
+        if element.simulator.element.is_certain:
+            return element.loss_times(generator, np.zeros(count, int))
+        drawn = element.simulator.drawn(CellDraws(InputDraws(generator, count)))
+        return drawn.loss_times(generator, np.arange(count))
+
     def simulate(generator: Generator, count: int) -> _RunTotals:
-        losses = np.array([one.loss_times(generator, np.zeros(count, int)) for one in elements])
+        losses = np.array([loss_times(one, generator, count) for one in elements])
         lifetimes = with_gates(losses, gates)
         return _RunTotals(count_losses(lifetimes, times), Replications.of(lifetimes, level))
 
     rows, z = len(elements) + len(gates), z_critical(level)
-    lost, runs = np.zeros((rows, len(times))), Replications(level, sampling.seed)
+    lost, runs = np.zeros((rows, len(times))), Replications.empty(sampling, level, "normal")
 
     def is_precise(precision: float) -> bool:
         if risks := (lost[-1] / runs.count)[times > 0].tolist():
@@ -158,7 +164,7 @@ def _run(
 def simulated_measures(
     system: ProtectedSystem, times: Floats, sampling: Sampling, level: float, concurrent: bool
 ) -> MeasureColumns:
-    """The measures of a system whose inputs are all plain numbers, with confidence intervals."""
+    """The means over runs that each draw any uncertain inputs, with confidence intervals."""
     threats = calibrated_simulators(system, times.max(initial=0.0), sampling, concurrent)
     elements = [threat.drawn(CellDraws(InputDraws())) for threat in threats]
     gates, size = list(system.gate.groups()), len(system.elements)
@@ -171,7 +177,7 @@ def simulated_measures(
 
     def proportions(counts: Array) -> dict[str, Any]:
         rows = [
-            proportion_measure(blank, count, runs.count, level, sampling.seed)
+            proportion_measure(blank, count, runs.count, sampling, level)
             for count in counts[shown].ravel().tolist()
         ]
         return columns_of(rows, (len(shown), len(times)))

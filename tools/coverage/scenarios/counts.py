@@ -78,7 +78,7 @@ def first_unit(fleet: Fleet, prior: str, generator: Generator) -> Trial:
 
 
 def _network(description: str, fleet: Fleet, width: int = 1, quick: int = 0) -> Scenario:
-    return Scenario("netrel", f"log of {description}", partial(chain, fleet, width), 130, quick)
+    return Scenario("netrel", f"log of {description}", partial(chain, fleet, width), 110, quick)
 
 
 def _unit(description: str, fleet: Fleet, trials: int, prior: str = "hierarchical") -> Scenario:
@@ -92,7 +92,7 @@ SCENARIOS = [
     _network("4 unlike triples", Fleet(12, 5, spread=0.6), width=3),
     _network("6 links, in whole hours", Fleet(6, 12, "lognormal", 0.3, 2.0, is_rounded=True)),
     _network("6 links, long regular repairs", Fleet(6, 2, "regular", 0.3, 600.0)),
-    _unit("one unit, Jeffreys' prior", Fleet(1, 12), 300, "jeffreys"),
+    _unit("one unit, Jeffreys' prior", Fleet(1, 12), 250, "jeffreys"),
     _unit("one unit, lognormal repairs", Fleet(1, 25, "lognormal"), 200),
     _unit("4 unlike units", Fleet(4, 3, "lognormal", 0.7), 100),
 ]

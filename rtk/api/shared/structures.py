@@ -2,7 +2,8 @@
 
 from rtk.core.errors import LimitError, OptionError, RtkError, listed, notify
 from rtk.core.option_names import option_name
-from rtk.core.systems.structure import Structure, UnknownElementError, k_out_of_n, parse_structure
+from rtk.core.systems.structure import Structure, k_out_of_n
+from rtk.core.systems.structure_text import UnknownElementError, parse_structure
 
 
 def parse_structure_option(structure: str | None, ids: list[str]) -> tuple[Structure, list[str]]:

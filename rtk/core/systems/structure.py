@@ -1,37 +1,29 @@
-"""Reliability block diagrams: series, parallel and k-out-of-n groups, which may be nested.
+"""Reliability block diagrams: series, parallel, k-out-of-n and standby groups, which may be nested.
 
 A structure is evaluated through its binary decision diagram (BDD), so the result is exact even
 when a part appears in several places.
 """
 
-import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import NoReturn, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from rtk.core.arrays import Floats
-from rtk.core.errors import LimitError, RtkError, quoted, suggestion
+from rtk.core.errors import LimitError
 from rtk.core.systems.diagrams.circuit import Circuit
 from rtk.core.systems.diagrams.decision import MAX_NODES, diagram_of
 from rtk.core.systems.diagrams.diagram import Diagram
 from rtk.core.systems.diagrams.evaluate import Evaluator
 from rtk.core.systems.diagrams.simplify import simplified
 
-MAX_DEPTH = 200
 # Each shared part can double the diagram. With only a few, it may grow as far as its 32-bit
 # indices allow; with more, the usual limit stops exponential growth early.
 MAX_ENUMERATED_SHARED, _ADDRESSABLE_NODES = 10, 1 << 28
 _CELLS_PER_BATCH = 1 << 16
-_KINDS = ("series", "parallel", "atleast")
-_TOKEN = re.compile(r"""\s*("[^"]*"|'[^']*'|[(),]|[^(),]+)""")
-
-
-class UnknownElementError(RtkError):
-    """A structure is written correctly, but names an id that is not in the table."""
 
 
 @dataclass(frozen=True)
@@ -39,11 +31,22 @@ class Structure:
     """A k-out-of-n group, which works while at least `k` of its n `members` work.
 
     A member is another structure, or a part, given as its position in the table of parts. A series
-    group has k = n, and a parallel group has k = 1. Parts fail independently of each other.
+    group has k = n, and a parallel group has k = 1. A standby group is a parallel group in which
+    one member runs and the others wait. The probabilities here take parts to fail independently.
+
+    A structure that comes from a network or a fault tree has a `given` diagram in place of groups.
     """
 
     k: int
     members: tuple["Member", ...]
+    is_standby: bool = False
+    is_series: bool = field(default=False, compare=False)  # as typed: it passes its least capacity
+    given: Diagram | None = field(default=None, compare=False)
+
+    @classmethod
+    def of_diagram(cls, diagram: Diagram) -> "Structure":
+        """The coherent structure that works when the diagram is up. Its `k` means nothing."""
+        return cls(0, tuple(range(diagram.parts)), given=diagram)
 
     @property
     def failure_threshold(self) -> int:
@@ -77,7 +80,7 @@ class Structure:
 
         def renumber(group: Structure) -> Structure:
             members = (positions[m] if isinstance(m, int) else renumber(m) for m in group.members)
-            return Structure(group.k, tuple(members))
+            return replace(group, members=tuple(members))
 
         # Returning this very object keeps the diagram that it may already have built.
         return self if max(positions) < len(positions) else renumber(self)
@@ -90,6 +93,8 @@ class Structure:
         independent too, it takes k (n - k + 1) nodes. Raises `LimitError` if the groups that shared
         parts tie together need too many nodes.
         """
+        if self.given:
+            return self.given
         circuit = Circuit(max(self.occurrences) + 1)
         ranks = {part: rank for rank, part in enumerate(self.shared_parts)}
 
@@ -116,7 +121,8 @@ class Structure:
 
     @cached_property
     def _evaluator(self) -> Evaluator:
-        return _cached_evaluator(self) if len(self.occurrences) <= 16 else Evaluator(self.diagram)
+        is_small = len(self.occurrences) <= 16 and not self.given
+        return _cached_evaluator(self) if is_small else Evaluator(self.diagram)
 
     def probabilities(self, down: Floats, up: Floats) -> Floats:
         """The probabilities that the structure is down and that it is up, stacked in that order.
@@ -160,64 +166,4 @@ def _parts_of(member: Member) -> Iterable[int]:
 
 def k_out_of_n(k: int, n: int) -> Structure:
     """The structure that works while at least `k` of the first `n` parts work."""
-    return Structure(k, tuple(range(n)))
-
-
-def parse_structure(text: str, ids: Sequence[str]) -> Structure:
-    """Read an expression such as `series(feed, atleast(2, p1, p2, p3))`.
-
-    The groups are `series`, `parallel` and `atleast`, in any letter case. A part is named by its
-    entry in `ids`, in quotes if that holds a comma or a bracket, and numbered by its position.
-
-    Raises `UnknownElementError` for a name that is not in `ids`, `LimitError` for groups nested
-    more than `MAX_DEPTH` deep, and `RtkError` for any other mistake.
-    """
-    tokens = [token.strip() for token in _TOKEN.findall(text.strip())][::-1]
-    positions = {name: position for position, name in enumerate(ids)}
-
-    def fail(expected: str) -> NoReturn:
-        actual = quoted(tokens[-1]) if tokens else "the end"
-        raise RtkError(f"in {quoted(text)}, expected {expected}, not {actual}")
-
-    def accept(symbol: str) -> bool:
-        return tokens[-1:] == [symbol] and bool(tokens.pop())
-
-    def parse_member(depth: int) -> Member:
-        if not tokens or tokens[-1] in "(),":
-            fail("an element or a gate")
-        name = tokens.pop()
-        if accept("("):
-            return parse_group(name.lower().replace("_", ""), depth + 1)
-        if name not in positions and name[0] == name[-1] and name[0] in "'\"":
-            name = name[1:-1]
-        if name not in positions:
-            raise UnknownElementError(
-                f"the structure names an unknown element, {quoted(name)}.{suggestion(name, ids)}"
-            )
-        return positions[name]
-
-    def parse_group(kind: str, depth: int) -> Structure:
-        if kind not in _KINDS:
-            raise RtkError(f"{quoted(kind)} is not one of {', '.join(_KINDS)}")
-        if depth > MAX_DEPTH:
-            raise LimitError(f"the structure nests more than {MAX_DEPTH} levels deep")
-        k = 1
-        if kind == "atleast":
-            if not tokens or not re.fullmatch("[0-9]{1,9}", tokens[-1]):
-                fail("the number of members that must work")
-            k = int(tokens.pop())
-            if not accept(","):
-                fail("','")
-        members = [parse_member(depth)]
-        while accept(","):
-            members.append(parse_member(depth))
-        if not accept(")"):
-            fail("',' or ')'")
-        if not 1 <= k <= len(members):
-            raise RtkError(f"in atleast({k}, ...), the number must be from 1 to {len(members)}")
-        return Structure(len(members) if kind == "series" else k, tuple(members))
-
-    root = parse_member(0)
-    if tokens:
-        fail("the end")
-    return root if isinstance(root, Structure) else Structure(1, (root,))
+    return Structure(k, tuple(range(n)), is_series=k == n)

@@ -1,0 +1,1 @@
+"""Reliability block diagrams and repairable plants, solved exactly or by simulation."""

@@ -19,7 +19,7 @@ from rtk.core.montecarlo.sampling import Sampling, run_chunks
 from rtk.core.option_names import option_name
 from rtk.core.power.fleet import Fleet, LoadProfile
 from rtk.core.power.fleet_process import YEARLY_INDICES, FleetProcess
-from rtk.core.power.part_times import draw_times
+from rtk.core.systems.part_times import draw_times
 from rtk.core.tables.results import Block, Measure, Result, confidence, tail_probabilities
 from rtk.core.uncertainty.attribution import simulated_attribution
 from rtk.core.uncertainty.draws import InputDraws

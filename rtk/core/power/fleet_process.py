@@ -17,7 +17,7 @@ from rtk.core.kernels import run_kernel
 from rtk.core.montecarlo.buffered import EXPONENTIAL, STANDARD_SAMPLERS, BufferedRandom, Sampler
 from rtk.core.power import chronology_kernel
 from rtk.core.power.fleet import Fleet, LoadProfile
-from rtk.core.power.part_times import PartTimes, TimePair, best_distributions, draw_times
+from rtk.core.systems.part_times import PartTimes, TimePair, best_distributions, draw_times
 from rtk.core.systems.parts import Parts
 from rtk.core.uncertainty.draws import InputDraws
 

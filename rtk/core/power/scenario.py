@@ -16,7 +16,7 @@ from rtk.core.distributions.uncertain import UncertainDistribution, one_draw_of
 from rtk.core.montecarlo.buffered import BufferedRandom, Sampler, reversed_draws
 from rtk.core.power.controllers import ControlHierarchy
 from rtk.core.power.dispatch import ControlPolicy, OperatingPoint
-from rtk.core.power.part_times import PartTimes, draw_times
+from rtk.core.systems.part_times import PartTimes, draw_times
 from rtk.core.systems.parts import Parts
 from rtk.core.uncertainty.draws import InputDraws
 

@@ -12,9 +12,9 @@ from rtk.core.errors import LimitError, notify
 from rtk.core.fault_trees.compiled_tree import CompiledTree
 from rtk.core.fault_trees.event_models import ParameterDraws, with_inputs
 from rtk.core.fault_trees.means import averaged_inputs, uncertain_inputs
-from rtk.core.fault_trees.quadrature import mean_life
 from rtk.core.montecarlo.proportions import FEW_EVENTS, events_caveat
 from rtk.core.montecarlo.sampling import Sampling
+from rtk.core.numerics.quadrature import mean_life
 from rtk.core.tables.results import Measure, Result, confidence, measures
 from rtk.core.uncertainty.nested import wants_spread
 from rtk.core.uncertainty.propagation import (

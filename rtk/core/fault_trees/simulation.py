@@ -17,7 +17,7 @@ from rtk.core.fault_trees.event_models import (
     ParameterDraws,
     Value,
 )
-from rtk.core.fault_trees.quadrature import log_grid
+from rtk.core.numerics.quadrature import log_grid
 from rtk.core.systems.components import PartState
 from rtk.core.uncertainty.draws import InputDraws
 

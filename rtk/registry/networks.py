@@ -3,6 +3,32 @@
 from rtk.registry.command import Choices, Command
 
 
+class Rbd(Command, name="rbd", summary="Block diagrams, and plants with standby, crews and spares"):
+    """The choices and defaults of `rtk rbd`."""
+
+    headers_ = (
+        "id count failures downtime crew_wait spare_wait outage_share downtime_share method",
+    )
+    columns_ = (
+        "start_failure pm_age pm_interval pm_duration test_interval restoration spares lead_time "
+        "stock repair_cost pm_cost"
+    )
+
+    method = Choices(
+        auto="exactly where that is possible, and otherwise by simulation",
+        exact="only by decision diagrams, renewal formulas and Markov chains",
+        simulate="by discrete-event simulation",
+    )
+    show = Choices(
+        measures="availability, reliability, outages, lost production and cost",
+        parts="each part's failures, downtime and waits, and its share of the system's outages",
+        importance="the importance measures of each part, the most important first",
+        cutsets="the most probable minimal cut sets",
+        runs="one row for each simulated run",
+        uncertainty="the uncertain inputs, by how much of the interval each one causes",
+    )
+
+
 class Netrel(Command, name="netrel", summary="A network's availability, and its weakest parts"):
     """The choices and defaults of `rtk netrel`."""
 

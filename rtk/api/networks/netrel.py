@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Unpack
 
 from rtk.api.networks.netrel_groups import Case, network_cases
-from rtk.api.networks.netrel_parts import PartSources, network_parts
+from rtk.api.networks.netrel_parts import PartSources, network_parts, terminal_nodes
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, SimulationAndReadOptions
 from rtk.core.arrays import object_array
-from rtk.core.errors import OptionError, RtkError, listed, notify, quoted
+from rtk.core.errors import OptionError, RtkError, listed, notify
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.networks.connectivity import Connectivity, SweepLimits
 from rtk.core.networks.graph import Graph
@@ -101,7 +101,7 @@ def tabulate(
     timed: list[bool] = []  # for each group, whether its table holds times
 
     def analyse(case: Case) -> Result:
-        terminal_nodes = _terminals(case[0], terminals)
+        ends = terminal_nodes(case[0], terminals)
         parts, failing, causes = network_parts(*case)
         parts = parts.at_best_estimates() if point else parts
         if parts.is_time_dependent and times is None:
@@ -113,7 +113,7 @@ def tabulate(
             )
         if times is not None and not parts.is_time_dependent:
             notify(f"{option_name('at')} has no effect, since no part has a life without repair")
-        network = Connectivity(case[0], terminal_nodes, failing, limits, causes)
+        network = Connectivity(case[0], ends, failing, limits, causes)
         # A mission may be measured in km or cycles, but figures per year need a unit of time.
         has_years = time_unit in SECONDS_PER_UNIT or not times
         system = System(parts, conversion_factor("y", time_unit) if has_years else math.nan)
@@ -140,21 +140,6 @@ def _default_model(kind: str, up: Number | None, down: Number | None) -> dict[st
     name, value = (down_name, down) if up is None else (up_name, up)
     parse = functools.partial(parse_probability_model, of_down=up is None, is_availability=False)
     return {} if value is None else {kind: options.parse_option(name, value, parse)}
-
-
-def _terminals(graph: Graph, given: ListOption | None) -> list[int]:
-    if given is None:
-        return list(range(len(graph.nodes)))
-    names = list(options.split_names(given, lambda name: graph.find_node(name) is not None))
-    if not names:
-        raise OptionError(f"{option_name('terminals')} names no node")
-    nodes = [graph.require_node(name) for name in names]
-    if len(set(nodes)) < len(nodes):
-        repeat = next(
-            name for name, node in zip(names, nodes, strict=True) if nodes.count(node) > 1
-        )
-        raise OptionError(f"{option_name('terminals')} names {quoted(repeat)} twice")
-    return nodes
 
 
 def _diagram_table(

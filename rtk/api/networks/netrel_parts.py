@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtk.api.shared import options
+from rtk.api.shared.options import ListOption
 from rtk.core.arrays import Integers
-from rtk.core.errors import RtkError, listed, notify, quoted
+from rtk.core.errors import OptionError, RtkError, listed, notify, quoted
 from rtk.core.networks.graph import Graph
 from rtk.core.option_names import option_name
 from rtk.core.systems.binding import Component, bind_parts, match_rows
@@ -97,12 +99,12 @@ def network_parts(graph: Graph, sources: PartSources) -> NetworkParts:
     """The links that can fail, then the nodes, and then the common causes."""
     ids = [*graph.link_ids, *graph.nodes]
     kinds = ["link"] * len(graph.source) + ["node"] * len(graph.nodes)
-    causes = match_common_causes(sources.components, partial(_members_named, graph))
+    causes = match_common_causes(sources.components, partial(members_named, graph))
     table = [row for row in sources.components if not row.members]
     rows = [row for row in table if row.data is not None]
     matched, unmatched = match_rows(
         rows,
-        partial(_parts_named_by, graph),
+        partial(parts_named_by, graph),
         "'rtk events' merges such names if it is given the graph as its roster.",
     )
     uses = Counter(map(id, matched.values()))
@@ -151,7 +153,23 @@ def network_parts(graph: Graph, sources: PartSources) -> NetworkParts:
     return NetworkParts(replace(parts, ids=part_ids), np.array(failing), cause_places)
 
 
-def _members_named(graph: Graph, name: str) -> list[int]:
+def terminal_nodes(graph: Graph, given: ListOption | None) -> list[int]:
+    """The nodes that the option `terminals` names. The default is all of them."""
+    if given is None:
+        return list(range(len(graph.nodes)))
+    names = list(options.split_names(given, lambda name: graph.find_node(name) is not None))
+    if not names:
+        raise OptionError(f"{option_name('terminals')} names no node")
+    nodes = [graph.require_node(name) for name in names]
+    if len(set(nodes)) < len(nodes):
+        repeat = next(
+            name for name, node in zip(names, nodes, strict=True) if nodes.count(node) > 1
+        )
+        raise OptionError(f"{option_name('terminals')} names {quoted(repeat)} twice")
+    return nodes
+
+
+def members_named(graph: Graph, name: str) -> list[int]:
     """The parts that a common cause's member means. `link:` or `node:` before it says which."""
     kind, _, bare = name.partition(":")
     is_marked = kind in ("link", "node") and graph.find_node(name) is None
@@ -161,11 +179,11 @@ def _members_named(graph: Graph, name: str) -> list[int]:
             f"Write link:{name} or node:{name}."
         )
     row = Component(bare, None, kind=kind) if is_marked else Component(name, None)
-    found = _parts_named_by(graph, row)
+    found = parts_named_by(graph, row)
     return [part for part, is_id in found if is_id] or [part for part, _ in found]
 
 
-def _parts_named_by(graph: Graph, row: Component) -> list[tuple[int, bool]]:
+def parts_named_by(graph: Graph, row: Component) -> list[tuple[int, bool]]:
     """The links or the node that a row could mean, each with whether the row uses its id."""
     links = graph.find_links(row.id) if row.kind != "node" else []
     node = graph.find_node(row.id) if row.kind not in ("link", "edge") else None

@@ -13,7 +13,7 @@ from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.options import ListOption, Number, SimulationAndReadOptions
-from rtk.api.shared.structures import parse_structure_option
+from rtk.api.shared.structures import StructureOption
 from rtk.core.arrays import Floats, Integers
 from rtk.core.distributions.discrete import Fixed
 from rtk.core.errors import LimitError, OptionError, RtkError, listed, notify, quoted, suggestion
@@ -33,6 +33,7 @@ from rtk.core.security.protection import (
 from rtk.core.security.simulation import simulated_measures
 from rtk.core.tables.results import MEASURE_COLUMNS, Measure, Result, measures
 from rtk.core.uncertainty.attribution import attribution_sampling
+from rtk.formats.io.source import File
 from rtk.formats.records.amounts import check_budget
 from rtk.formats.records.elements import (
     COLUMNS,
@@ -66,7 +67,7 @@ def tabulate(
     penetration_time: Number | None = None,
     activation_time: Number | None = None,
     monitor_time: Number | None = None,
-    structure: str | None = None,
+    structure: File | None = None,
     at: ListOption | None = None,
     formula: str = Protect.formula.default,
     method: str = Protect.method.default,
@@ -107,7 +108,7 @@ def tabulate(
         for name, amount in (("budget", budget), ("operating_budget", operating_budget))
     ]
     request = _ProtectRequest(
-        structure=structure,
+        structure=StructureOption(structure),
         times=np.zeros(0),
         weighted=Protect.formula.parse(formula) == "weighted",
         method=Protect.method.parse(method),
@@ -184,7 +185,7 @@ def _normalized(name: str) -> str:
 class _ProtectRequest:
     """The parsed options, which apply to each group of elements."""
 
-    structure: str | None
+    structure: StructureOption
     times: Floats
     weighted: bool
     method: str
@@ -208,7 +209,7 @@ class _ProtectRequest:
         variants: dict[str, list[Element]] = {}
         for row in rows:
             variants.setdefault(row.id, []).append(row.at_best_estimates() if self.point else row)
-        gate, ids = parse_structure_option(self.structure, list(variants))
+        gate, ids = self.structure.parse(list(variants))
         choices, times = [variants[name] for name in ids], self.times
         simulates = self._simulates(list(itertools.chain(*choices)))
         search = DesignSearch(self.target, simulates, self.concurrent, self.sampling)

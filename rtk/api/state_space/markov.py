@@ -13,7 +13,7 @@ from rtk.api.shared.groups import analyse_groups
 from rtk.api.shared.intervals import with_interval_options
 from rtk.api.shared.joint_draws import model_constant
 from rtk.api.shared.options import ListOption, Number, Pairs, SamplingAndReadOptions
-from rtk.api.shared.structures import parse_structure_option
+from rtk.api.shared.structures import StructureOption
 from rtk.core.arrays import Floats, Integers, Mask
 from rtk.core.distributions.base import Distribution
 from rtk.core.errors import (
@@ -39,6 +39,7 @@ from rtk.core.tables.results import MEASURE_COLUMNS, Result
 from rtk.core.uncertainty.attribution import attribution_sampling
 from rtk.core.uncertainty.held_estimates import as_plain_number, holding_where_needed
 from rtk.core.uncertainty.posteriors import Prior
+from rtk.formats.io.source import File
 from rtk.formats.records import transitions
 from rtk.formats.records.components import COLUMNS, ID_NAMES, read_components
 from rtk.formats.records.rewards import RewardTable, read_rewards
@@ -60,7 +61,7 @@ def tabulate(
     rewards: TableInput | None = None,
     chain_kind: str | None = None,
     components: TableInput | None = None,
-    structure: str | None = None,
+    structure: File | None = None,
     crews: Number | None = None,
     prior: ListOption | None = None,
     point: bool = False,
@@ -143,10 +144,12 @@ def tabulate(
     reading.finish()
     crew_count = None if crews is None else options.parse_integer("crews", crews, least=0)
 
+    joining = StructureOption(structure)
+
     def analyse_components(labelled: tuple[str, Integers]) -> Result:
         label, rows = labelled
         members = [part for row in rows if (part := by_row[row])]
-        gate, used, causes = _system_of(members, structure)
+        gate, used, causes = _system_of(members, joining)
         parts = _exponential_parts(used, members, options.parse_prior_option(prior, unit))
         parts = parts.at_best_estimates() if point else parts
         if (size := 2 ** len(used)) > max_states:
@@ -175,19 +178,19 @@ def _constants(table: Table, given: Pairs, unit: str) -> dict[str, Distribution]
 
 
 def _system_of(
-    rows: list[Component], structure: str | None
+    rows: list[Component], structure: StructureOption
 ) -> tuple[Structure, list[Component], dict[int, tuple[int, ...]]]:
     """Return the structure, the rows that the chain needs, and the members of its common causes.
 
     The rows that the structure names come first. The others are common causes of their failure.
     """
     named: list[str] = []
-    if structure is not None and any(row.members for row in rows):
+    if structure.given is not None and any(row.members for row in rows):
         with collecting_notices():
-            named = parse_structure_option(structure, [row.id for row in rows])[1]
+            named = structure.parse([row.id for row in rows])[1]
     if not (ids := [row.id for row in rows if not row.members or row.id in named]):
         raise RtkError("every row is a common cause. Add a row for each of their members.")
-    gate, ids = parse_structure_option(structure, ids)
+    gate, ids = structure.parse(ids)
     positions = {name: index for index, name in enumerate(ids)}
     used, causes = [row for row in rows if row.id in positions], {}
     for cause in match_common_causes(rows, lambda name: [positions[name]] if name in ids else []):

@@ -7,7 +7,7 @@ results/availability.csv: backbone.csv results/links.csv | results
 	rtk netrel $< --components results/links.csv --terminals ams,rome --seed 1 -o $@
 
 results/importance.csv: backbone.csv results/links.csv | results
-	rtk netrel $< --components results/links.csv --terminals ams,rome --show importance -o $@
+	rtk netrel $< --components results/links.csv --terminals ams,rome --show importance --seed 1 -o $@
 
 results/links.csv: outages.csv backbone.csv | results
 	rtk events $< --from 2023-01-01 --to 2026-01-01 --roster backbone.csv -o $@

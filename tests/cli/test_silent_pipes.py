@@ -11,8 +11,8 @@ from tests.releases.pinned import RELEASES, copy_files, run_line
 from tools.releases.__main__ import read_cases
 
 NOT_TABLES = ("plot", "report", "example", "nonsense")
-# `summary` must still warn that its mean is biased by censored lives, or by rows that hold counts, and
-# that the interval of the mean is unreliable for a few skewed values.
+# `summary` must still warn that its mean is biased by censored lives, or by rows that hold counts,
+# and that the interval of the mean is unreliable for a few skewed values.
 BIASED = re.compile(
     r"\A(.*(seems to mark censored units|is not used as a weight|too few for a skewness).*\n)+\Z"
 )

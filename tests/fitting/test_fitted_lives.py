@@ -40,7 +40,7 @@ def test_a_lognormal_fit_carries_the_noncentral_t_interval(method):
     observed = root * (np.log(300) - logs.mean()) / logs.std(ddof=1)
     beyond = stats.nct.sf(observed, len(LIVES) - 1, root * stats.norm.ppf(limits))
     assert beyond == pytest.approx([0.025, 0.975], abs=0.002)
-    assert value == close(through_link(fits.drop(columns="uncertainty"))[0])
+    assert value == close(through_link(fits, ignore="uncertainty")[0])
 
 
 def test_a_fit_beside_a_repair_time_has_an_uncertain_mean():
@@ -78,14 +78,41 @@ def test_the_text_survives_other_formats():
         ("uncertainty", lambda text: text.replace("_9999", "_9998")),
         ("uncertainty", lambda text: text.replace("v1", "v2")),
         ("uncertainty", lambda text: "high"),
-        ("dist", lambda text: "weibull(2, 700)"),
-        ("dist", lambda text: text.replace("weibull", "gamma")),
     ],
 )
 def test_a_changed_cell_is_refused(column, change):
     fits = best()
     with pytest.raises(rtk.RtkError):
         through_link(fits.assign(**{column: change(fits[column][0])}))
+
+
+def test_an_edited_dist_is_taken_as_exact_with_a_notice():
+    with pytest.warns(rtk.Notice, match="belongs to another fit"):
+        value, lower, _ = through_link(best().assign(dist="weibull(2, 600)"))
+    assert value == close(-np.expm1(-0.25)) and np.isnan(lower)
+
+
+def test_a_ranking_in_place_of_the_best_fit_gets_a_notice():
+    with pytest.warns(rtk.Notice, match="taken as exact"):
+        through_link(rtk.fit(LIVES, dist="weibull").assign(id="a-b"))
+
+
+def test_walds_method_does_not_narrow_what_the_pipe_carries():
+    assert through_link(best(interval="wald")) == through_link(best())
+
+
+def test_many_separate_fits_to_few_failures_get_a_notice():
+    lives = 1000 * np.random.default_rng(1).weibull(2, 240)
+    links = [f"{n}-{n + 1}" for n in range(40)]
+    table = pd.DataFrame({"id": np.repeat(links, 6), "time": lives})
+    fits = rtk.fit(table, by="id", dist="weibull", best=True)
+    with pytest.warns(rtk.Notice, match="near or beyond an end"):
+        rtk.netrel([(n, n + 1) for n in range(40)], components=fits, at=20, draws=2000, seed=1)
+
+
+def test_draws_far_beyond_a_fit_get_a_notice():
+    with pytest.warns(rtk.Notice, match="far beyond"):
+        rtk.sample(rtk.fit(LIVES[:3], dist="weibull", best=True), draws=5)
 
 
 def test_a_dist_may_be_retyped_and_other_rows_may_be_exact():

@@ -49,7 +49,8 @@ def test_a_table_of_best_fits():
         [float(row["time"]) for row in lives if row["id"] == id_] for id_ in ("007", "=spare")
     )
     weibull = stats.weibull_min(*stats.weibull_min.fit(wearing, floc=0))
-    series = rtk.netrel("series.csv", components="best_fits.csv", at=700)
+    with pytest.warns(rtk.Notice, match="taken as exact"):
+        series = rtk.netrel("series.csv", components="best_fits.csv", at=700)
     expected = weibull.sf(700) * math.exp(-700 / np.mean(random))
     assert measure(series, "reliability") == close(expected, 1e-6)  # as close as scipy's fit is
 

@@ -14,6 +14,7 @@ from rtk.core.systems.binding import Component, bind_parts
 from rtk.core.systems.mean_states import with_gamma_repair_rate, with_lognormal_repair_time
 from rtk.core.uncertainty.draws import InputDraws
 from rtk.core.uncertainty.gamma_poisson import condensed
+from rtk.core.uncertainty.lognormal_misfit import shortfall_of_average
 from rtk.core.uncertainty.posteriors import FieldCounts
 
 WINDOW = 5000.0
@@ -283,3 +284,31 @@ def test_rows_with_and_without_sums_may_be_mixed():
     (_, lower, upper), (_, least, most) = summary(mixed), summary(frame[COUNTS])
     assert lower < frame.downtime[0] / WINDOW < upper
     assert upper / lower > 1.1 * most / least
+
+
+def with_blips(generator, count):
+    """Repairs of about an hour, of which a third are blips. Their mean is 2/3 of an hour."""
+    is_blip = generator.random(count) < 1 / 3
+    return generator.exponential(np.where(is_blip, 1e-3, 1.0))
+
+
+def test_many_very_short_outages_do_not_raise_the_estimate():
+    times = with_blips(np.random.default_rng(1), 600)
+    value, lower, upper = summary(table(times))
+    assert lower < times.sum() / WINDOW < upper
+    assert value == close(times.sum() / WINDOW, 0.2)
+
+
+def test_nor_do_they_when_each_part_has_only_a_few():
+    generator = np.random.default_rng(1)
+    units = [with_blips(generator, count) for count in generator.poisson(3, 200)]
+    down = parts_of(table(*units)).means(math.nan)[1].sum()
+    assert down == close(sum(map(sum, units)) / WINDOW, 0.3)
+
+
+@pytest.mark.parametrize(("count", "sigma"), [(20, 1.0), (100, 2.0), (1000, 2.7)])
+def test_the_shortfall_of_a_lognormal_average(count, sigma):
+    logs = sigma * np.random.default_rng(3).standard_normal((1000, count))
+    gaps = np.log(np.exp(logs).mean(axis=1)) - logs.mean(axis=1) - logs.var(axis=1) / 2
+    expected = np.quantile(gaps, 0.025)
+    assert shortfall_of_average(sigma, count).inv_cdf(0.025) == close(expected, 0.5)

@@ -11,9 +11,10 @@ from rtk.api.shared.joint_draws import Correlations, distribution_of, inputs_of
 from rtk.api.shared.options import DrawAndReadOptions
 from rtk.core.arrays import Texts
 from rtk.core.distributions.base import Distribution
+from rtk.core.distributions.fitted.life import FittedLife
 from rtk.core.distributions.text import is_distribution_text
 from rtk.core.distributions.uncertain import at_best_parameters
-from rtk.core.errors import OptionError, RtkError, quoted
+from rtk.core.errors import OptionError, RtkError, notify, quoted
 from rtk.core.option_names import option_name
 from rtk.core.quantities import DEFAULT_UNIT
 from rtk.core.tables.results import Result
@@ -23,6 +24,8 @@ from rtk.formats.tables.options import TableHints
 from rtk.formats.tables.read import TableInput, read_table
 from rtk.formats.tables.table import Table
 from rtk.registry.shared import Shared
+
+_FAR_WIDER = 3.0
 
 
 def tabulate(
@@ -55,9 +58,24 @@ def tabulate(
         named = _parse_named(map(str, distributions), time_unit or DEFAULT_UNIT)
     if point:
         named = {name: at_best_parameters(dist) for name, dist in named.items()}
+    for name, dist in named.items():
+        _warn_if_far_wider(name, dist)
     inputs = inputs_of(named, correlate, design)
     result = Result(tuple(named), inputs.map_chunks(lambda columns: columns, sampling))
     return result if time_unit in (None, DEFAULT_UNIT) else result.in_unit(str(time_unit))
+
+
+def _warn_if_far_wider(name: str, dist: Distribution) -> None:
+    """Warn if a fit is so uncertain that some of its draws lie far beyond the fitted life."""
+    if not isinstance(dist, FittedLife):
+        return
+    median, usual = dist.best.quantile(np.array([0.5, 0.999]))
+    draws = dist.sample(np.random.default_rng(0), 10_000)
+    if np.quantile(draws, 0.999) - median > _FAR_WIDER * (usual - median):
+        notify(
+            f"the fit of {quoted(name)} rests on so few failures that some draws lie far beyond "
+            f"it. To draw from the best estimate alone, give {option_name('point', True)}."
+        )
 
 
 def _is_distribution(given: object) -> bool:

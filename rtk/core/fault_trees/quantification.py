@@ -149,6 +149,7 @@ class Quantification:
             if self.has_frequency:  # The mean is over outages, so a draw with more counts more.
                 values[2] = values[0] / values[1]
             means = values.ravel().tolist()
+        spread.warn_if_off_centre(last := len(self.times) - 1, means[last])
         return [
             self._with_interval(replace(row, value=means[index]), spread, index, tree.is_linear)
             for index, row in enumerate(rows)

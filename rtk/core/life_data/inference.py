@@ -103,6 +103,8 @@ def fitted_life(
     if not (maximum := _maximum(fitter, fit, data)):
         return None
     best, is_pareto = fit.distribution, fitter.family == "pareto"
+    # With few failures, draws from a normal distribution fall far short even of Wald's own limits.
+    interval = "auto" if interval in _WALD else interval
     if is_pareto or (fitter.family in STANDARDISED and not _is_wald(fitter, data, interval)):
         fallback = "its uncertainty is " + ("unknown" if is_pareto else "a rough approximation")
         groups = 12 if data.failures < 300 else 48

@@ -141,6 +141,7 @@ class ExactAdequacy:
             warn_if_heavy_tailed("lolp", spread.value[:1], spread.sd[:1])
             if len(rows) == len(INDICES):  # The duration is a mean over shortfalls, not over draws.
                 spread.value[-1] = safe_ratio(spread.value[2] * self.hour, spread.value[-2])
+        spread.warn_if_off_centre(0, float(spread.value[0]))
         method = spread.describe(sampling, is_exact=is_exact)
         return [spread.measure(index, row, self.level, method) for index, row in enumerate(rows)]
 

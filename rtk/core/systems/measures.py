@@ -109,6 +109,7 @@ class System:
             means = self.exact_measures(state, at)
         # The two probabilities have the same sd. That of the smaller is the more accurate.
         spread.sd[:2] = spread.sd[spread.value[:2].argmin()]
+        spread.warn_if_off_centre(1, means[1].value)
         method = spread.describe(sampling, is_exact=parts.independent)
         return [
             replace(spread.measure(names.index(row.measure), row, level, method), value=row.value)

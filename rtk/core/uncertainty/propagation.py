@@ -30,6 +30,7 @@ MAX_QUANTITIES = 20_000
 SLOW_CHUNK_SIZE = 20  # for a model that is solved anew for each draw
 _CELLS_PER_CHUNK = 1 << 22
 _WINDOW_CAPACITY = 2048
+_OFF_CENTRE = 0.4  # as a share of the width of an interval, whose ends are at 0.5
 _MAX_VARIATION = 8  # a lognormal of sigma 2 has a coefficient of variation just under this
 
 
@@ -58,6 +59,22 @@ class UncertaintySummary:
         if not self.is_mean:
             return f"best estimate; spread from {drawn}"
         return f"exact mean; spread from {drawn}" if is_exact else drawn
+
+    def warn_if_off_centre(self, index: int, probability: float) -> None:
+        """Warn if a probability at the best estimates lies far from the middle of its interval.
+
+        Each fit to a few failures has a long pessimistic tail, and over many parts those add up.
+        """
+        numbers = np.array([self.lower[index], probability, self.upper[index]])
+        if self.is_mean or not ((numbers > 0) & (numbers < 1)).all():
+            return
+        lower, value, upper = np.log(numbers / (1 - numbers))
+        if abs(value - (lower + upper) / 2) > _OFF_CENTRE * (upper - lower) > 1e-9:
+            notify(
+                "the best estimate lies near or beyond an end of its interval, which may miss the "
+                "truth. That happens when many parts are each fitted to a few failures. Fit parts "
+                "of one kind together, and give their rows one 'group'."
+            )
 
     def measure(self, index: int, row: Measure, level: float, method: str) -> Measure:
         """Fill `row` with the value and the credible interval of one quantity."""

@@ -1,8 +1,9 @@
 """The population from which the mean repair times of a class of parts come."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from rtk.core.uncertainty.grids import (
     spread_bounds,
     tabulate_posterior,
 )
+from rtk.core.uncertainty.lognormal_misfit import LighterTail, lighter_tail, lognormal_misfit
 from rtk.core.uncertainty.repair_likelihoods import (
     PRIOR_REPAIRS,
     GammaRepairs,
@@ -21,7 +23,7 @@ from rtk.core.uncertainty.repair_likelihoods import (
     log_variance_of_mean,
     population_shape,
 )
-from rtk.core.uncertainty.repair_records import RepairRecord, lognormal_misfit
+from rtk.core.uncertainty.repair_records import RepairRecord
 
 # Either family's coefficient of variation is at least 2%, so identical times have a likelihood.
 _LOG_SHAPE_BOUNDS = math.log(0.02), math.log(2500)
@@ -61,12 +63,14 @@ class LognormalPrior:
     slope: Floats | float
     precision: Floats | float
     misfit: float  # the log mean exceeds the log-median by this times half the variance
+    shift: Floats | float = 0.0  # and by this, under the alternative of a lighter tail
 
     def posterior(self, record: RepairRecord) -> tuple[Floats, Floats]:
         """Return the mean and the variance of the normal posterior of a part's log mean time."""
         estimate, information = self._own_estimate(record)
         variance = 1 / (self.precision + information)
         mean = (self.slope + estimate * information) * variance + self.misfit * self.variance / 2
+        mean = mean + self.shift
         if record.log_mean is not None and record.repairs > 1:
             shift, doubt = self._lack_of_fit(record, record.log_mean)
             mean, variance = mean + shift, variance + doubt
@@ -95,6 +99,7 @@ class LognormalPrior:
         """
         expected = (self.variance - log_variance_of_mean(self.variance, record.repairs)) / 2
         gap = math.log(record.total / record.repairs) - log_mean - self.misfit * expected
+        gap = gap - self.shift
         noise = (np.expm1(self.variance) - self.variance) / record.repairs
         weight = 1 - 2 * noise / np.maximum(gap * gap, 2 * noise)
         return weight * gap, weight * noise
@@ -130,13 +135,14 @@ class RepairPopulation:
     unit: float
     is_alone: bool
     misfit: float = 1.0
+    tail: LighterTail = field(default_factory=LighterTail)
 
     def quantiles(self, probabilities: Floats) -> RepairPrior:
         """Map three rows of probabilities to the parameters. The first also picks the family."""
         is_lognormal = probabilities[0] > self.gamma_probability
         rows = np.flatnonzero(~is_lognormal), np.flatnonzero(is_lognormal)
         of_gamma, of_lognormal = probabilities[:, rows[0]], probabilities[:, rows[1]]
-        of_gamma[0] /= self.gamma_probability
+        of_gamma[0] /= self.gamma_probability or 1.0
         of_lognormal[0] = (of_lognormal[0] - self.gamma_probability) / (1 - self.gamma_probability)
         return RepairPrior(*rows, self._gamma(of_gamma), self._lognormal(of_lognormal))
 
@@ -149,14 +155,20 @@ class RepairPopulation:
 
     def _lognormal(self, probabilities: Floats) -> LognormalPrior:
         if self.lognormal is None:
-            return LognormalPrior(np.zeros(0), 0.0, 1.0, self.misfit)
+            return LognormalPrior(np.zeros(0), 0.0, 1.0, 1.0)
+        # The first row also picks the alternative for the tail.
+        first, lighter = probabilities[0], self.tail.probability
+        is_lighter = first <= lighter
+        shift = np.where(is_lighter, self.tail.shift, 0.0)
+        first[:] = np.where(is_lighter, first, first - lighter)
+        first /= np.where(is_lighter, max(lighter, 1e-300), 1 - lighter)
         log_sigma, coordinate, location = self.lognormal.quantiles(probabilities)
         variance = np.exp(2 * log_sigma)
         if self.is_alone:
-            return LognormalPrior(variance, -PRIOR_REPAIRS, 0.0, self.misfit)
+            return LognormalPrior(variance, -PRIOR_REPAIRS, 0.0, self.misfit, shift)
         precision = spread_at(coordinate) ** -2
         slope = (location + math.log(self.unit)) * precision
-        return LognormalPrior(variance, slope, precision, self.misfit)
+        return LognormalPrior(variance, slope, precision, self.misfit, shift)
 
 
 def fit_repairs(records: Sequence[RepairRecord]) -> RepairPopulation:
@@ -172,6 +184,21 @@ def fit_repairs(records: Sequence[RepairRecord]) -> RepairPopulation:
     lognormal = tabulate_posterior(LognormalRepairs(records, unit), _LOG_SIGMA_BOUNDS, spreads)
     log_odds = math.log(LOGNORMAL_PRIOR_ODDS) + lognormal.log_evidence - gamma.log_evidence
     probability = 1 / (1 + math.exp(min(log_odds, 700.0)))
-    return RepairPopulation(
-        gamma, lognormal, probability, unit, is_alone, lognormal_misfit(records)
-    )
+    misfit = lognormal_misfit(records)
+    population = RepairPopulation(gamma, lognormal, probability, unit, is_alone, misfit)
+    return replace(population, tail=_check_tail(population, records))
+
+
+def _check_tail(population: RepairPopulation, records: Sequence[RepairRecord]) -> LighterTail:
+    """Compare the class's downtime with what the lognormal model, at its medians, expects of it."""
+    median = replace(population, gamma_probability=0.0).quantiles(np.full((3, 1), 0.5)).lognormal
+    sums = np.zeros(4)
+    for record, parts in Counter(record for record in records if record.repairs).items():
+        mean, doubt = (float(x[0]) for x in median.posterior(record._replace(share=1.0)))
+        expected = math.exp(min(mean + doubt / 2, 700.0))
+        sums += parts * np.array(
+            [record.total, *(record.repairs * x for x in (expected, doubt, 1))]
+        )
+    observed, expected, doubt, repairs = sums.tolist()
+    variance = float(median.variance[0]) + doubt / repairs
+    return lighter_tail(math.log(observed / expected), variance, repairs)

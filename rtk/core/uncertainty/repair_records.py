@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from rtk.core.uncertainty.posteriors import FieldCounts
 
-_LEAST_FREEDOM = 10  # fewer repairs cannot show that they are not lognormal
 _CLASS_WEIGHT = 2.0  # the repairs that the class counts for in a part's share of timed repairs
 
 
@@ -51,7 +50,7 @@ def repair_records(units: Sequence[FieldCounts]) -> list[RepairRecord]:
     # Times of no length are rounded ones. Rounding hides the short end of the distribution, and so
     # the others understate its variance, the more so the larger the share of zeros.
     understatement = min(share**-3, 6.0)
-    hidden = (understatement - 1) * math.expm1(min(_within_parts(records)[0], 1.0))
+    hidden = (understatement - 1) * math.expm1(min(variance_within_parts(records)[0], 1.0))
     return [
         _with_share(
             record,
@@ -63,31 +62,11 @@ def repair_records(units: Sequence[FieldCounts]) -> list[RepairRecord]:
     ]
 
 
-def _within_parts(records: Sequence[RepairRecord]) -> tuple[float, float]:
+def variance_within_parts(records: Sequence[RepairRecord]) -> tuple[float, float]:
     """Return the variance of the log repair times within parts, and its degrees of freedom."""
     logged = [record for record in records if record.log_mean is not None and record.repairs > 1]
     freedom = sum(record.repairs - 1 for record in logged)
     return sum(record.log_scatter for record in logged) / (freedom or 1.0), freedom
-
-
-def lognormal_misfit(records: Sequence[RepairRecord]) -> float:
-    """Return the factor on sigma^2 / 2 that makes lognormal means agree with a class's averages.
-
-    Times that are rounded, or have a least length, are not quite lognormal. The factor is 1 unless
-    they depart by more than chance allows, and is shrunk by the positive-part James-Stein rule.
-    """
-    variance, freedom = _within_parts(records)
-    if freedom < _LEAST_FREEDOM or not 0.01 < variance < 30:
-        return 1.0
-    observed = expected = 0.0
-    for record in records:
-        if record.log_mean is not None and record.repairs > 1:
-            observed += math.exp(min(math.log(record.total) - record.log_mean, 500.0))
-            expected += record.repairs * math.exp(variance * (1 - 1 / record.repairs) / 2)
-    gap = math.log(observed / expected)
-    noise = (math.expm1(variance) - variance - variance**2 / 2) / freedom
-    shrunk = gap * (1 - noise / max(gap * gap, noise))
-    return min(max(1 + 2 * shrunk / variance, 0.5), 2.0)
 
 
 def _finished(unit: FieldCounts) -> RepairRecord:

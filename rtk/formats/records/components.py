@@ -31,7 +31,7 @@ from rtk.core.uncertainty.posteriors import FieldCounts
 from rtk.formats.records.amounts import require_unscaled
 from rtk.formats.records.field_counts import COUNTS as COUNTS
 from rtk.formats.records.field_counts import read_counts
-from rtk.formats.records.fitted_lives import lives_in
+from rtk.formats.records.fitted_lives import lives_in, warn_if_taken_as_exact
 from rtk.formats.records.rates import failure_rate_column, rate_column, rates_in, split_period
 from rtk.formats.records.uncertain import times_in
 from rtk.formats.tables.contents import MISSING_WORDS
@@ -212,7 +212,8 @@ def _forms(table: Table, unit: str) -> Iterator[tuple[list[Column], _Builder]]:
             yield present, lambda rows: _models(table, present, unit, rows, make)
 
     mttf, mttr, ttr = table.find("mttf", "mtbf"), table.find("mttr"), table.find("ttr")
-    ttf = table.find("ttf") or _fitted(table)
+    if ttf := table.find("ttf") or _fitted(table):
+        warn_if_taken_as_exact(table)
     yield from timed(MeanTimes, mttf, mttr)
     yield from timed(alternating_renewal, ttf, ttr)
     yield from timed(partial(alternating_renewal, is_time_distribution=(True, False)), ttf, mttr)

@@ -5,7 +5,7 @@ import numpy as np
 from rtk.core.arrays import Mask
 from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.fitted.text import is_uncertainty_text, parse_uncertainty
-from rtk.core.errors import RtkError
+from rtk.core.errors import RtkError, notify
 from rtk.core.quantities import conversion_factor
 from rtk.formats.records.uncertain import parse_amount
 from rtk.formats.tables.table import Column, Table
@@ -18,6 +18,16 @@ def _uncertainty_column(table: Table) -> Column | None:
         table.allow_empty(column)
         return table.find("uncertainty")
     return None
+
+
+def warn_if_taken_as_exact(table: Table) -> None:
+    """Give a notice for a table of fits without their uncertainty, unless that was asked for."""
+    ignored = {name.lower() for name in table.reading.inputs.ignored_names(table)}
+    if table.lookup("aic") and not (table.lookup("uncertainty") or "uncertainty" in ignored):
+        notify(
+            f"{table.source} has no column 'uncertainty', so its fits are taken as exact. "
+            "'rtk fit --best' prints that column."
+        )
 
 
 def lives_in(table: Table, column: Column, unit: str, rows: Mask) -> list[Distribution | None]:

@@ -117,4 +117,5 @@ def parse_uncertainty(text: str, best: Distribution) -> Distribution:
         raise RtkError(
             f"the uncertainty is damaged, or was not written by rtk. {_ADVICE}"
         ) from None
-    raise RtkError(f"the uncertainty belongs to another fit than {best}. {_ADVICE}")
+    notify(f"the uncertainty belongs to another fit than {best}, so the intervals leave it out")
+    return best

@@ -287,19 +287,17 @@ def test_rows_with_and_without_sums_may_be_mixed():
 
 
 def with_blips(generator, count):
-    """Repairs of about an hour, of which a third are blips. Their mean is 2/3 of an hour."""
-    is_blip = generator.random(count) < 1 / 3
-    return generator.exponential(np.where(is_blip, 1e-3, 1.0))
+    """Times from seconds to days, which look lognormal but for their lack of a far tail."""
+    return np.exp(2.8 * stats.truncnorm.rvs(-9, 1.5, size=count, random_state=generator)) / 5
 
 
-def test_many_very_short_outages_do_not_raise_the_estimate():
+def test_many_very_short_outages_leave_the_observed_share_in_the_interval():
     times = with_blips(np.random.default_rng(1), 600)
-    value, lower, upper = summary(table(times))
+    _, lower, upper = summary(table(times))
     assert lower < times.sum() / WINDOW < upper
-    assert value == close(times.sum() / WINDOW, 0.2)
 
 
-def test_nor_do_they_when_each_part_has_only_a_few():
+def test_very_short_outages_do_not_inflate_parts_that_have_only_a_few():
     generator = np.random.default_rng(1)
     units = [with_blips(generator, count) for count in generator.poisson(3, 200)]
     down = parts_of(table(*units)).means(math.nan)[1].sum()

@@ -5,6 +5,7 @@ from typing import Unpack
 
 import numpy as np
 
+from rtk.core.uncertainty.draws import InputDraws
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.joint_draws import Correlations, distribution_of, inputs_of
@@ -70,7 +71,8 @@ def _warn_if_far_wider(name: str, dist: Distribution) -> None:
     if not isinstance(dist, FittedLife):
         return
     median, usual = dist.best.quantile(np.array([0.5, 0.999]))
-    draws = dist.sample(np.random.default_rng(0), 10_000)
+    inputs = InputDraws(np.random.default_rng(0), 10_000)
+    draws = inputs.parameters(name, dist).sample(inputs.random, inputs.count)
     if np.quantile(draws, 0.999) - median > _FAR_WIDER * (usual - median):
         notify(
             f"the fit of {quoted(name)} rests on so few failures that some draws lie far beyond "

@@ -110,6 +110,8 @@ def attribution_table(
     ratios = _correlation_ratios(drawn_rows(), measure)
     names, sizes = zip(*inputs, strict=True)
     shares = np.add.reduceat(ratios, np.cumsum([0, *sizes[:-1]])).clip(0.0, 1.0)
+    if len(names) == 1 and not runs_option:
+        shares[0] = 1.0  # which the bins would understate
     if runs_option:
         noise_share = moments.mean[1] / moments.sd[0] / moments.sd[0]
         explained, shares = shares.sum(), np.minimum(shares / (1 - min(noise_share, _NOISY)), 1.0)

@@ -5,7 +5,6 @@ from typing import Unpack
 
 import numpy as np
 
-from rtk.core.uncertainty.draws import InputDraws
 from rtk.api.shared import options
 from rtk.api.shared.frames import returning_frame
 from rtk.api.shared.joint_draws import Correlations, distribution_of, inputs_of
@@ -19,6 +18,7 @@ from rtk.core.errors import OptionError, RtkError, notify, quoted
 from rtk.core.option_names import option_name
 from rtk.core.quantities import DEFAULT_UNIT
 from rtk.core.tables.results import Result
+from rtk.core.uncertainty.draws import InputDraws
 from rtk.formats.io.source import exists
 from rtk.formats.records.fitted_lives import lives_in
 from rtk.formats.tables.options import TableHints

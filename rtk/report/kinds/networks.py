@@ -19,6 +19,7 @@ from rtk.report.kinds.kind import MeasureKind, RecordKind
 from rtk.report.phrases import Findings, KeyFigure, duration, odds
 
 _HOURS_A_YEAR = 8760
+_WIDE = 0.1
 _DURATION = Term("", TIME)
 
 
@@ -100,7 +101,9 @@ def ranked_part_charts(
     for label, rows in _at_last_time(table).groups(by):
         heading = title + phrases.when(rows, rows.number("at")) + (label and f", {label}")
         if len(rows.ranked(column)):
+            # Intervals take the place of the bars, so they are drawn only if one is wide.
             has_limits = column == "criticality" and len(rows.defined("chance_first"))
+            has_limits = has_limits and (np.diff(rows.limits(), axis=0) > _WIDE).any()
             ends, note = (rows.limits(), "Lines: credible intervals.") if has_limits else (None, "")
             # A linear scale best shows how far the first few outweigh the rest.
             yield build.on_linear_scale(
@@ -225,7 +228,7 @@ KINDS: tuple[MeasureKind | RecordKind, ...] = (
         lambda table, by: ranked_part_charts("What causes the uncertainty", table, by, "share"),
         _attribution_findings,
         "share",
-        {"share": Term("Share", "of the result's variance")},
+        {"share": Term("Share of the variance")},
     ),
     MeasureKind(
         "Availability", "availability", availability, "unavailability", hidden="median mode"

@@ -59,6 +59,9 @@ class Operation:
             if member < len(self._classes) and self._classes[member].count > 1
         }
         self._may_not_start = [i for i, c in enumerate(self._classes) if c.policy.start_failure]
+        self._wearing = {i for i, c in enumerate(self._classes) if c.wears_out}
+        self._dormant = {i for i, c in enumerate(self._classes) if c.policy.dormancy}
+        self._causes = [i for i, c in enumerate(self._classes) if c.is_cause]
         self._running: dict[tuple[int, ...], frozenset[int]] = {}
         width = _EVALUATION_COST + self.width
         self._evaluations_left = max(max_states, 1000) * _WORK_PER_STATE // width
@@ -85,11 +88,18 @@ class Operation:
         selected = tuple(self._groups[node].members[0] for node in self._slots)
         return Configuration(intact, tuple(up), selected)
 
-    def failures(self, before: Configuration, index: int) -> list[Outcome]:
-        """List the outcomes of a failure in a class, weighted by the units that are ageing."""
+    def failures(self, before: Configuration) -> list[Outcome]:
+        """List the outcomes of every failure that can come next."""
+        ageing = self._wearing & (self._running_nodes(before.selected) | self._dormant)
+        return [
+            outcome
+            for index in sorted(ageing)
+            if before.intact[index]
+            for outcome in self._failures_in(before, index)
+        ]
+
+    def _failures_in(self, before: Configuration, index: int) -> list[Outcome]:
         units, intact = self._classes[index], before.intact[index]
-        if not intact or not units.wears_out:
-            return []
         running, dormancy = self._running_nodes(before.selected), units.policy.dormancy
         ageing, slot = 1.0 if index in running else dormancy, self._turns.get(index)
         cases = [(intact * ageing, before, running)]
@@ -175,7 +185,7 @@ class Operation:
     def _running_nodes(self, selected: tuple[int, ...]) -> frozenset[int]:
         """The nodes that run, as far as they are up, when the standby groups select these."""
         if (known := self._running.get(selected)) is None:
-            nodes = {self.width - 1, *(i for i, c in enumerate(self._classes) if c.is_cause)}
+            nodes = {self.width - 1, *self._causes}
             for node, group in reversed(self._groups.items()):
                 if node in nodes:
                     nodes.update(
@@ -191,7 +201,7 @@ class Operation:
         return dict(enumerate(zip(*columns, strict=True), self._given.first_gate))
 
     def _diagram_is_up(self, up: Sequence[int]) -> bool:
-        """Follow the diagram from its root. A gate waits on the stack while its test is followed."""
+        """Follow the diagram from its root. A gate is stacked while its test is followed."""
         assert self._given
         gates, parts = self._gates, self._groups[len(self._classes)].members
         node, waiting, known = self._given.root, list[int](), {DOWN: False, UP: True}

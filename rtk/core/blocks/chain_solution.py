@@ -10,6 +10,7 @@ from rtk.core.arrays import Floats
 from rtk.core.blocks.chain_states import StateSpace
 from rtk.core.blocks.chain_transient import Trajectory
 from rtk.core.blocks.solution import ModuleState, RowFigures, Throughput
+from rtk.core.errors import RtkError
 from rtk.core.markov.batch import MIN_SAMPLED_WEIGHT, ChainBatch
 from rtk.core.markov.linear import Solver
 from rtk.core.systems.plant import PartPolicy, Plant
@@ -100,7 +101,13 @@ class ChainSolution:
     @cached_property
     def mean_time_to_failure(self) -> Floats:
         """The mean time until the module is first down, which is inf if it may never be."""
-        return self._batch.time_until(~self._space.is_up, self._initial)
+        try:
+            return self._batch.time_until(~self._space.is_up, self._initial)
+        except RtkError:
+            # With some hundred spare units, the mean is beyond the range that elimination has.
+            if (mean := self._trajectory.mean_time_of_rare_absorption()) is None:
+                raise
+            return mean
 
     def row_figures(self, plant: Plant) -> Mapping[int, RowFigures]:
         """Return the figures of each row. The units of a class have equal shares in its figures."""

@@ -1,5 +1,6 @@
 """Explores the states and transitions of a module's Markov chain, once for all draws."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 
 from rtk.core.arrays import Floats, Integers, Mask
 from rtk.core.blocks.chain_classes import LumpedModule, UnitClass
-from rtk.core.blocks.chain_operation import Configuration, Operation, Outcome
+from rtk.core.blocks.chain_operation import Configuration, Operation
 from rtk.core.blocks.chain_repair import Backlog, Queue, RepairShop
 from rtk.core.errors import LimitError
 from rtk.core.systems.plant import Plant
@@ -19,6 +20,7 @@ from rtk.core.systems.plant import Plant
 _Move: TypeAlias = tuple[int, float, tuple[int, ...], int, Backlog]
 _Step: TypeAlias = tuple[float, tuple[int, ...], int]
 _FAILED = -1  # the configuration of the one absorbing state, in a chain up to the first failure
+_FAILURES_PER_STATE = 30  # in all the transitions. Long runs of start failures can exceed this.
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +105,7 @@ class _Explorer:
         self._pauses = plant.pauses_when_down
         self.configurations: list[Configuration] = []
         self._numbers: dict[Configuration, int] = {}
-        self._steps: dict[tuple[int, int], list[_Step]] = {}
+        self._steps: dict[tuple[int, int | None], list[_Step]] = {}
 
     def number(self, configuration: Configuration) -> int:
         if self._stops and not configuration.up[-1]:
@@ -113,25 +115,31 @@ class _Explorer:
             self.configurations.append(configuration)
         return number
 
-    def _steps_of(self, number: int, clock: int) -> list[_Step]:
-        if (steps := self._steps.get((number, clock))) is None:
-            event = self.operation.repairs if clock % 2 else self.operation.failures
-            outcomes: list[Outcome] = event(self.configurations[number], clock // 2)
+    def _steps_of(self, number: int, repaired: int | None) -> list[_Step]:
+        """The outcomes of a repair in a class, or for None those of all the failures."""
+        if (steps := self._steps.get((number, repaired))) is None:
+            before, operation = self.configurations[number], self.operation
+            outcomes = (
+                operation.failures(before)
+                if repaired is None
+                else operation.repairs(before, repaired)
+            )
             steps = [(weight, failed, self.number(after)) for weight, after, failed in outcomes]
-            self._steps[number, clock] = steps
+            self._steps[number, repaired] = steps
         return steps
 
     def moves(self, number: int, backlog: Backlog) -> Iterator[_Move]:
-        configuration, shop = self.configurations[number], self.shop
-        events = [
-            (2 * index + 1, count, shop.after_repair(backlog, position))
+        """Yield the transitions out of a state."""
+        shop = self.shop
+        events: list[tuple[int | None, int, Backlog]] = [
+            (index, count, shop.after_repair(backlog, position))
             for position, (index, count) in enumerate(backlog.in_repair)
         ]
-        if configuration.up[-1] or not self._pauses:
-            events += [(2 * i, 1, backlog) for i, n in enumerate(configuration.intact) if n]
-        for clock, count, start in events:
-            for weight, failed, target in self._steps_of(number, clock):
-                after = start
+        if self.configurations[number].up[-1] or not self._pauses:
+            events.append((None, 1, backlog))
+        for repaired, count, start in events:
+            for weight, failed, target in self._steps_of(number, repaired):
+                after, clock = start, 2 * failed[0] if repaired is None else 2 * repaired + 1
                 for index in failed if target != _FAILED else ():
                     after = shop.after_failure(after, index)
                 yield clock, count * weight, failed, target, after
@@ -146,6 +154,18 @@ class _Explorer:
                 )
 
 
+def _fewest_states(plant: Plant, module: LumpedModule) -> int:
+    """A lower bound on the number of all the states, from the units that can fail at any time."""
+    if plant.pauses_when_down:
+        return 1
+    has_standby = any(group.is_standby for group in module.groups)
+    return math.prod(
+        units.count + 1
+        for units in module.classes
+        if units.wears_out and (units.policy.dormancy or not has_standby)
+    )
+
+
 def explore(
     plant: Plant, module: LumpedModule, max_states: int, *, stops_when_down: bool
 ) -> StateSpace:
@@ -154,6 +174,10 @@ def explore(
     With `stops_when_down`, one absorbing state stands for all those in which the module is down.
     Raises `LimitError` if there are more than `max_states`, or if they take as long to find.
     """
+    too_large = LimitError(f"the Markov chain is too large for the limit of {max_states:,} states")
+    if not stops_when_down and _fewest_states(plant, module) > max_states:
+        raise too_large
+    failures_left = max(max_states, 1000) * _FAILURES_PER_STATE
     explorer = _Explorer(plant, module, max_states, stops_when_down)
     operation, empty = explorer.operation, explorer.shop.initial()
     states = [(explorer.number(operation.initial()), empty)]
@@ -164,9 +188,10 @@ def explore(
         for clock, multiple, failed, reached, after in explorer.moves(configuration, backlog):
             state = reached, empty if reached == _FAILED else after
             if (target := numbers.setdefault(state, len(states))) == len(states):
-                if target >= max_states:
-                    raise LimitError(f"the Markov chain has over {max_states:,} states")
                 states.append(state)
+            failures_left -= len(failed)
+            if target >= max_states or failures_left < 0:
+                raise too_large
             transitions.append((source, target, clock, multiple))
             failures.append(failed)
     table = np.array(transitions, float).reshape(-1, 4).T

@@ -1,0 +1,159 @@
+"""Estimates a plant's measures at and up to given times, from runs that start at time 0."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from rtk.core.arrays import Floats
+from rtk.core.blocks.question import Question
+from rtk.core.blocks.simulation_draws import DrawnPlant, NestedPlan, Quantity
+from rtk.core.blocks.simulation_plan import (
+    MIN_RUNS,
+    USUAL_EVENTS,
+    Budget,
+    RunPlan,
+    chunk_size,
+    pilot_generator,
+    with_runs,
+)
+from rtk.core.montecarlo.replications import SHARE, run_replications
+from rtk.core.montecarlo.sampling import Sampling
+from rtk.core.option_names import option_name
+from rtk.core.tables.results import Measure
+from rtk.core.uncertainty.nested import mean_and_variance, split_runs
+
+MEASURES = ("unavailability", "mean_unavailability", "production_loss", "unreliability", "breach")
+_CHANCES = ("unavailability", "unreliability", "breach")
+_ROUNDING = 1e-9  # a downtime that is this close to the allowance does not exceed it
+
+
+def budget_of(sampling: Sampling) -> Budget:
+    """Make the runs that the user asked for, or else as many of the usual ones as are quick."""
+    if sampling.has_default_size or sampling.precision:
+        return Budget(USUAL_EVENTS, min(MIN_RUNS, sampling.draws), sampling.draws)
+    return Budget(USUAL_EVENTS, sampling.draws, sampling.draws)
+
+
+def _run_values(
+    plan: RunPlan,
+    rows: Sequence[Measure],
+    target: float | None,
+    generator: "np.random.Generator",
+    runs: int,
+) -> Floats:
+    """The value that each of the rows has in each of some runs."""
+    tallies, times = plan.tally(generator, runs), plan.checkpoints
+
+    def values(name: str, index: int) -> Floats:
+        time = times[index]
+        if name == "unreliability":
+            return np.asarray(tallies.has_failed[:, index])
+        if name == "unavailability" or not time:
+            return np.asarray(tallies.is_down[:, index])
+        if name == "production_loss":
+            return np.asarray(tallies.lost_production[:, index] / time)
+        share: Floats = tallies.downtime[:, index] / time
+        if name == "breach" and target is not None:
+            return (share > (1 - target) * (1 + _ROUNDING)).astype(float)
+        return share
+
+    places = np.searchsorted(times, [row.at for row in rows]).tolist()
+    return np.array([values(row.measure, i) for row, i in zip(rows, places, strict=True)], float)
+
+
+def _by_splitting(plan: RunPlan, rows: Sequence[Measure]) -> Iterator[tuple[RunPlan, list[int]]]:
+    """Share out the rows among the plans. A breach needs a whole history, so it is never split."""
+    needs_plain = [plan.splitting is not None and row.measure == "breach" for row in rows]
+    for is_plain in sorted(set(needs_plain)):
+        places = [place for place, needs in enumerate(needs_plain) if needs == is_plain]
+        yield replace(plan, splitting=None) if is_plain else plan, places
+
+
+def _estimate_draw(
+    rows: Sequence[Measure],
+    question: Question,
+    budget: Budget,
+    drawn: DrawnPlant,
+    generator: "np.random.Generator",
+) -> Floats:
+    plan = RunPlan(drawn, np.unique(question.times).astype(float)).within(budget, generator)
+    estimates = np.empty((2, len(rows)))
+    for part, places in _by_splitting(plan, rows):
+        chosen = [rows[place] for place in places]
+        values = _run_values(part, chosen, question.target, generator, plan.runs)
+        estimates[:, places] = mean_and_variance(values)
+    return estimates
+
+
+@dataclass(frozen=True)
+class RunsFromStart:
+    """The runs from time 0 to the last time of a question."""
+
+    drawn: DrawnPlant
+    question: Question
+    sampling: Sampling
+    level: float
+
+    def _plan(self, *, may_split: bool) -> RunPlan:
+        plan = RunPlan(self.drawn, np.unique(self.question.times).astype(float))
+        budget, generator = budget_of(self.sampling), pilot_generator(self.sampling)
+        return plan.within(budget, generator, may_split=may_split)
+
+    @cached_property
+    def plan(self) -> RunPlan:
+        """The runs, which are split if system failures are rare."""
+        return self._plan(may_split=True)
+
+    @cached_property
+    def plain_plan(self) -> RunPlan:
+        """The runs without splitting, each of which is one history of the plant."""
+        return self._plan(may_split=False)
+
+    def _limit_remark(self, runs: int) -> str:
+        is_limited = self.sampling.has_default_size and runs < self.sampling.draws
+        return f"; work limited, {option_name('draws')} adds runs" * is_limited
+
+    def confidence_rows(self, rows: Sequence[Measure]) -> list[Measure]:
+        """Fill in the rows, which are among `MEASURES`, for known inputs."""
+        filled = []
+        for plan, places in _by_splitting(self.plan, rows):
+            plan = plan if plan is self.plan else self.plain_plan
+            filled += self._replicate(plan, [rows[place] for place in places])
+        return filled
+
+    def _replicate(self, plan: RunPlan, rows: Sequence[Measure]) -> list[Measure]:
+        last = plan.checkpoints[-1]
+        runs = run_replications(
+            partial(_run_values, plan, rows, self.question.target),
+            with_runs(self.sampling, plan.runs),
+            chunk_size(plan.cost),
+            self.level,
+            _watched(rows, last),
+            30 * USUAL_EVENTS / plan.cost,
+            supports=[SHARE] * len(rows),
+        )
+        filled = []
+        for index, row in enumerate(rows):
+            is_chance = row.measure in _CHANCES and plan.splitting is None
+            row = runs.measure(
+                index, row, is_chance=is_chance, runs=plan.describe("simulated runs"), support=SHARE
+            )
+            filled.append(replace(row, method=row.method + self._limit_remark(runs.count)))
+        return filled
+
+    def nested_plan(self, rows: Sequence[Measure]) -> NestedPlan:
+        """Divide the runs among draws of the inputs."""
+        outer, runs = split_runs(self.sampling, max(self.plain_plan.runs, 400))
+        budget = Budget(runs * self.plain_plan.cost, runs, runs)
+        estimate = partial(_estimate_draw, rows, self.question, budget)
+        quantities = [Quantity(row, SHARE, row.measure in _CHANCES) for row in rows]
+        main = _watched(rows, max(self.question.times))[0]
+        return NestedPlan(estimate, quantities, outer, runs, f"{runs} simulated runs", main)
+
+
+def _watched(rows: Sequence[Measure], last: float) -> list[int]:
+    """The rows to which a precision applies: those up to the last time, or else those at it."""
+    final = [place for place, row in enumerate(rows) if row.at == last] or [len(rows) - 1]
+    return [place for place in final if rows[place].measure != "unavailability"] or final

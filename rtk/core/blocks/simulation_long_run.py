@@ -1,0 +1,232 @@
+"""Estimates a plant's long-run measures from independent long runs, each after a warm-up."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from rtk.core.arrays import Floats
+from rtk.core.blocks.simulation_draws import DrawnPlant, NestedPlan, Quantity
+from rtk.core.blocks.simulation_plan import (
+    USUAL_EVENTS,
+    Budget,
+    RunPlan,
+    Window,
+    chunk_size,
+    pilot_generator,
+    with_runs,
+)
+from rtk.core.errors import counted, notify
+from rtk.core.montecarlo.intervals import t_critical
+from rtk.core.montecarlo.replications import SHARE, Replications, run_replications
+from rtk.core.montecarlo.sampling import Sampling
+from rtk.core.option_names import option_name
+from rtk.core.tables.results import Measure, confidence, tail_probabilities
+from rtk.core.uncertainty.nested import mean_and_variance
+from rtk.core.uncertainty.runs import FEW_EVENTS
+
+_POSITIVE = (0.0, math.inf)
+QUANTITIES = (
+    Quantity(Measure("unavailability"), SHARE),
+    Quantity(Measure("failure_frequency"), _POSITIVE),
+    Quantity(Measure("production_loss"), SHARE),
+    Quantity(Measure("cost_rate"), _POSITIVE),
+    Quantity(Measure("mean_outage"), _POSITIVE),
+)
+# The rows of a run's values. The first four are those of `QUANTITIES`. The drift is the rise of the
+# unavailability from the first half of the run to the second.
+DOWN, FREQUENCY, LOSS, COST, DRIFT = range(5)
+_DRIFT_ERRORS = 4.5  # a drift of more standard errors than this is not chance
+_CAUTION = 8  # the factor by which the warm-up is then lengthened
+_MIN_RUNS_PER_DRAW = 5
+
+
+class LongRuns(Protocol):
+    """Independent long runs of a plant."""
+
+    @property
+    def runs(self) -> int:
+        """The number of runs that the budget allows."""
+
+    @property
+    def cost(self) -> float:
+        """The events in a run."""
+
+    @property
+    def is_shortened(self) -> bool:
+        """Whether the warm-up is shorter than the plant needs."""
+
+    def describe(self) -> str:
+        """The words for these runs in the column `method`."""
+
+    def values(self, generator: "np.random.Generator", runs: int) -> Floats:
+        """Simulate some runs, and return the rows from `DOWN` to `DRIFT`."""
+
+
+@dataclass(frozen=True)
+class PlantRuns:
+    """The long runs of a whole plant. Their cost rate leaves out the cost of downtime."""
+
+    plan: RunPlan
+    window: Window
+
+    @classmethod
+    def of(
+        cls, drawn: DrawnPlant, budget: Budget, generator: "np.random.Generator", caution: float = 1
+    ) -> "PlantRuns":
+        """Plan the runs. `caution` lengthens their warm-up."""
+        window = Window.of(drawn, budget, caution)
+        checkpoints = np.array([window.end - window.length / 2, window.end])
+        return cls(RunPlan(drawn, checkpoints, window.warm_up).within(budget, generator), window)
+
+    @property
+    def runs(self) -> int:
+        return self.plan.runs
+
+    @property
+    def cost(self) -> float:
+        return self.plan.cost
+
+    @property
+    def is_shortened(self) -> bool:
+        return self.window.is_shortened
+
+    def describe(self) -> str:
+        length, warm_up = self.window.length, self.window.warm_up
+        return self.plan.describe(
+            f"simulated runs of {length:.3g} after a warm-up of {warm_up:.3g}"
+        )
+
+    def values(self, generator: "np.random.Generator", runs: int) -> Floats:
+        tallies = self.plan.tally(generator, runs)
+        sums = tallies.downtime, tallies.outages, tallies.lost_production, tallies.cost
+        drift = 2 * (tallies.downtime[:, 1] - 2 * tallies.downtime[:, 0])
+        return np.array([*(x[:, 1] for x in sums), drift], float) / self.window.length
+
+
+def _run_values(
+    long_runs: LongRuns, downtime_cost: float, generator: "np.random.Generator", runs: int
+) -> Floats:
+    """Add the cost of downtime, and a last row whose variance gives the mean outage's."""
+    values = long_runs.values(generator, runs)
+    values[COST] += downtime_cost * values[DOWN]
+    return np.vstack([values, values[DOWN] + values[FREQUENCY]])
+
+
+def _mean_outage(runs: Replications, row: Measure) -> Measure:
+    """The ratio of the unavailability to the frequency, with its error by the delta method."""
+    (down, frequency), errors = runs.mean[[DOWN, FREQUENCY]].tolist(), runs.standard_errors
+    if not frequency:
+        return replace(row, method=f"{row.method}; no run had an outage")
+    value, down_error, frequency_error = down / frequency, errors[DOWN], errors[FREQUENCY]
+    twice_covariance = errors[-1] ** 2 - down_error**2 - frequency_error**2
+    variance = down_error**2 + (value * frequency_error) ** 2 - value * twice_covariance
+    sd = math.sqrt(max(variance, 0.0)) / frequency
+    # A Poisson count of this many outages would have the same relative error as the frequency.
+    outages = (frequency / frequency_error) ** 2 if frequency_error > 0 else math.inf
+    half_width = t_critical(runs.level, runs.count - 1) * sd
+    lower, upper = max(value - half_width, 0.0), value + half_width
+    if value and not runs.plain and (outages < FEW_EVENTS or sd > value / 10):
+        from scipy.special import gammaincinv
+
+        # A few outages cannot show their spread, so it is taken as at least an exponential's.
+        # For exponential outages this interval is exact.
+        shape = min(outages, (value / sd) ** 2) if sd > 0 else outages
+        upper, lower = value * shape / gammaincinv(shape, tail_probabilities(runs.level))
+        sd, seen = value / math.sqrt(shape), counted(max(round(shape), 1), "outage")
+        row = replace(row, method=f"{row.method}; only as precise as {seen}")
+    interval = confidence(runs.level)
+    return replace(row, value=value, sd=sd, lower=lower, upper=upper, interval=interval)
+
+
+def _drifts(runs: Replications) -> bool:
+    drift, error = abs(runs.mean[DRIFT]), runs.standard_errors[DRIFT]
+    return bool(drift > _DRIFT_ERRORS * error and drift > 1e-3 * runs.mean[DOWN] and error > 0)
+
+
+class Planner(Protocol):
+    """Plans the long runs of a plant."""
+
+    def __call__(
+        self, budget: Budget, generator: "np.random.Generator", caution: float, /
+    ) -> LongRuns:
+        """`caution` lengthens the warm-up."""
+
+
+def confidence_rows(
+    planner: Planner, downtime_cost: float, budget: Budget, sampling: Sampling, level: float
+) -> list[Measure]:
+    """The rows of `QUANTITIES` for known inputs.
+
+    If the two halves of the runs differ, the simulation starts again with a longer warm-up.
+    """
+    for caution in (1, _CAUTION):
+        long_runs = planner(budget, pilot_generator(sampling), caution)
+        runs = run_replications(
+            partial(_run_values, long_runs, downtime_cost),
+            with_runs(sampling, long_runs.runs),
+            chunk_size(long_runs.cost),
+            level,
+            [DOWN],
+            30 * USUAL_EVENTS / long_runs.cost,
+            supports=[SHARE],
+        )
+        if long_runs.is_shortened or not _drifts(runs):
+            break
+    remark = _unsettled_remark(long_runs.is_shortened, _drifts(runs))
+    rows = [
+        runs.measure(index, quantity.row, runs=long_runs.describe(), support=quantity.support)
+        for index, quantity in enumerate(QUANTITIES[:DRIFT])
+    ]
+    method = sampling.describe(runs.count, long_runs.describe())
+    rows.append(_mean_outage(runs, replace(QUANTITIES[-1].row, method=method)))
+    return [replace(row, method=row.method + remark) for row in rows]
+
+
+def _unsettled_remark(is_shortened: bool, drifts: bool) -> str:
+    """Give a notice if the runs may not have reached a steady state, and a remark for `method`."""
+    if drifts:
+        notify(
+            "the unavailability was still changing at the end of the long runs, so the long-run "
+            f"figures are biased, and the plant may have no steady state. Use {option_name('at')}."
+        )
+        return "; not settled"
+    if is_shortened:
+        notify(
+            "the plant forgets its start so slowly that the warm-up was cut short, so the long-run "
+            f"figures may be biased. Raise {option_name('draws')}, or use {option_name('at')}."
+        )
+    return "; work limited, warm-up cut short" * is_shortened
+
+
+def _estimate_draw(
+    downtime_cost: float, budget: Budget, drawn: DrawnPlant, generator: "np.random.Generator"
+) -> Floats:
+    long_runs = PlantRuns.of(drawn, budget, generator)
+    values = _run_values(long_runs, downtime_cost, generator, long_runs.runs)
+    outages = np.full(long_runs.runs, math.nan)
+    if frequency := values[FREQUENCY].mean():  # The delta method makes a ratio of means a mean.
+        ratio = values[DOWN].mean() / frequency
+        outages = ratio + (values[DOWN] - ratio * values[FREQUENCY]) / frequency
+    return mean_and_variance(np.vstack([values[:DRIFT], outages]))
+
+
+def nested_plan(
+    best: DrawnPlant, downtime_cost: float, budget: Budget, outer: Sampling, draws: int
+) -> NestedPlan:
+    """Divide the budget among `draws` draws of the inputs."""
+    inner = budget.for_each_of(draws, _MIN_RUNS_PER_DRAW)
+    window = Window.of(best, inner)
+    remark = _unsettled_remark(window.is_shortened, drifts=False)
+    runs = inner.runs(max(window.end * best.scales.event_rate, 1.0))
+    estimate = partial(_estimate_draw, downtime_cost, inner)
+    return NestedPlan(estimate, QUANTITIES, outer, runs, f"simulated long runs{remark}")
+
+
+def with_ratio_of_means(rows: Sequence[Measure]) -> list[Measure]:
+    """Give `mean_outage` the ratio of the mean unavailability to the mean frequency as value."""
+    down, frequency = rows[DOWN].value, rows[FREQUENCY].value
+    return [*rows[:-1], replace(rows[-1], value=down / frequency if frequency else math.nan)]

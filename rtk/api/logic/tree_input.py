@@ -76,7 +76,7 @@ def read_inputs(
         nodes = {name for tree in trees.values() for name in _names_in(tree)}
         _add_constant_columns(parts, overrides, nodes)
         parts_by = parts.pick_groups(None if tree_by and not parts.lookup(str(by)) else by)
-        all_rows = read_components(parts, time_unit, parts_by, of_events=True)
+        all_rows = read_components(parts, time_unit, parts_by, of_events=True, aged=True)
         rows = {
             label: [
                 row
@@ -145,7 +145,7 @@ def _add_constant_columns(table: "Table", overrides: Overrides, nodes: Iterable[
     from rtk.formats.records.components import COLUMNS
 
     ids = {*nodes, *(table.texts(column) if (column := table.lookup("id")) else ())}
-    columns = (*COLUMNS, "id", "group", "probability", "rate", "dormancy", "time_unit")
+    columns = (*COLUMNS, "id", "group", "probability", "rate", "dormancy", "age", "time_unit")
     names = [name for name in overrides.unused if name in columns and name not in ids]
     table.reading = replace(table.reading, constants={n: overrides.unused.pop(n) for n in names})
     table.add_constants()

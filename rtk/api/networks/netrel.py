@@ -112,12 +112,15 @@ def tabulate(
                 + option_name("at")
             )
         if times is not None and not parts.is_time_dependent:
-            notify(f"{option_name('at')} has no effect, since no part has a life without repair")
+            advice = ". For the availability from the start, use 'rtk rbd'." * parts.repaired
+            reason = "no part has a life without repair"
+            notify(f"{option_name('at')} has no effect, since {reason}{advice}")
         network = Connectivity(case[0], ends, failing, limits, causes)
         # A mission may be measured in km or cycles, but figures per year need a unit of time.
         has_years = time_unit in SECONDS_PER_UNIT or not times
         system = System(parts, conversion_factor("y", time_unit) if has_years else math.nan)
-        stream, instants = sampling.stream(len(timed)), times or [math.nan]
+        stream = sampling.stream(len(timed))
+        instants = times if times and parts.is_time_dependent else [math.nan]
         timed.append(system.has_rates and view in ("measures", "draws"))
         if view == "measures":
             rows = reliability_measures(network, system, instants, method, stream, confidence)
@@ -125,7 +128,7 @@ def tabulate(
         tables = []
         for time in instants:
             table = _diagram_table(view, network, system, time, max_rows, stream, confidence)
-            tables.append(table if math.isnan(time) else table.with_constant("at", time))
+            tables.append(table if times is None else table.with_constant("at", time))
         return with_spread_last(stack_results(tables))
 
     result = analyse_groups(group, cases, analyse)

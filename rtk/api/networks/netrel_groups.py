@@ -69,7 +69,7 @@ def network_cases(
     by_rows = _group_column(components, by) if components else None
     members: dict[str, list[Component]] = {}
     if components:
-        parsed = with_branch_numbers(file, read_components(components, unit, by_rows))
+        parsed = with_branch_numbers(file, read_components(components, unit, by_rows, aged=True))
         groups = components.groups(by_rows, components.good_rows())
         members = {label: [row for i in rows if (row := parsed[i])] for label, rows in groups}
     by_links = _group_column(file.links, by)

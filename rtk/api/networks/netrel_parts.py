@@ -30,14 +30,18 @@ CAUSE = "cause"  # the `kind` of a common cause
 _UNSUPPORTED_COLUMNS = ("failure_rate", "lambda", "probability", "failure_probability", "p_fail")
 
 
-def row_data(table: Table, unit: str) -> list[Component | None]:
+def row_data(table: Table, unit: str, *, aged: bool = True) -> list[Component | None]:
     """The failure data in each row of one of the graph's own tables."""
     if (column := table.lookup(*_UNSUPPORTED_COLUMNS)) and not table.lookup(*COLUMNS):
         table.advise(column, "In place of {}, give mttf or availability.")
     if not len(table):
         return []
     rows = zip(
-        read_data(table, unit), groups_of(table), classes_of(table), table.good_rows(), strict=True
+        read_data(table, unit, aged=aged),
+        groups_of(table),
+        classes_of(table),
+        table.good_rows(),
+        strict=True,
     )
     return [
         Component("", data, group, population=population) if good and data is not None else None
@@ -45,9 +49,9 @@ def row_data(table: Table, unit: str) -> list[Component | None]:
     ]
 
 
-def link_data(file: GraphFile, unit: str) -> list[Component | None]:
+def link_data(file: GraphFile, unit: str, *, aged: bool = True) -> list[Component | None]:
     """The failure data of each link, from the edge table."""
-    rows = row_data(file.links, unit)
+    rows = row_data(file.links, unit, aged=aged)
     return [rows[row] for row in file.link_rows.tolist()]
 
 

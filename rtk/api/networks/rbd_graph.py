@@ -36,9 +36,11 @@ class GraphLayout:
         self.terminals = terminal_nodes(graph, terminals)
         self.ids = [*graph.link_ids, *graph.nodes]
         self.kinds = ["link"] * len(graph.source) + ["node"] * len(graph.nodes)
-        self.own_data = {part: row for part, row in enumerate(link_data(file, unit)) if row}
+        self.own_data = {
+            part: row for part, row in enumerate(link_data(file, unit, aged=False)) if row
+        }
         for table, nodes in file.node_tables:
-            for node, row in zip(nodes.tolist(), row_data(table, unit), strict=True):
+            for node, row in zip(nodes.tolist(), row_data(table, unit, aged=False), strict=True):
                 if node >= 0 and row:
                     self.own_data[len(graph.source) + node] = row
 
@@ -62,9 +64,8 @@ class GraphLayout:
         units: dict[object, list[int]] = {}
         for part, kind in enumerate(kinds):
             if kind in failing_kinds or part in members:
-                units.setdefault(
-                    ("row", id(matched[part])) if part in matched else part, []
-                ).append(part)
+                key = ("row", id(matched[part])) if part in matched else part
+                units.setdefault(key, []).append(part)
         if not units:
             raise RtkError("no row of the table of parts names a link or a node of the graph")
         listed_rows = [by_component[id(component)] for component in matched.values()]

@@ -88,10 +88,13 @@ def _read_layout(joining: StructureOptions, reading: TableOptions, unit: str) ->
         from rtk.api.networks.rbd_tree import tree_layout
         from rtk.formats.trees.overrides import Overrides
         from rtk.formats.trees.read import ModelFile
+        from rtk.formats.trees.table import read_tree_table
 
         file = ModelFile(joining.tree, reading)
-        gates = file.table()
-        tree = file.trees(gates, Overrides({}), unit)[""]
+        if gates := file.table():
+            tree = read_tree_table(gates, unit, aged=False)[""]
+        else:
+            tree = file.trees(None, Overrides({}), unit)[""]
         has_data = not file.xml and any(event.data is not None for event in tree.events.values())
         is_bare = _has_bare_times(gates, True) if gates else has_data
         _require_clear_unit(file.name, is_bare, reading, unit)

@@ -36,10 +36,8 @@ def tree_layout(tree: Tree, top: str | None, table: Sequence[PartRow]) -> Layout
         events = dict(tree.events) | dict.fromkeys(replaced, BasicEvent(None))
         tree = replace(tree, gates=gates, events=events)
     _require_static(tree, root)
-    below = set(tree.below([root]))
-    names = [
-        name for name in dict.fromkeys([*rows, *tree.events]) if name in below & {*tree.events}
-    ]
+    leaves = tree.events.keys() & tree.below([root])
+    names = [name for name in dict.fromkeys([*rows, *tree.events]) if name in leaves]
     if not names:
         raise RtkError(f"in {tree.source}, {quoted(root)} depends on no basic event")
     parts = [_row_of(tree, name, rows.get(name)) for name in names]
@@ -90,9 +88,8 @@ def _row_of(tree: Tree, name: str, row: PartRow | None) -> PartRow:
     """The row of a basic event, with the tree's own data if it has no other."""
     event, members = tree.events[name], tree.members.get(name, ())
     if row and row.component.data is not None:
-        return replace(
-            row, component=replace(row.component, members=row.component.members or members)
-        )
+        members = row.component.members or members
+        return replace(row, component=replace(row.component, members=members))
     if isinstance(event.data, EventModel):
         raise RtkError(
             f"{event.place}: {quoted(name)} has only a formula for its probability. "

@@ -47,7 +47,9 @@ SECTIONS: shared.Sections = {
         option(
             "--structure",
             "TEXT",
-            "The block diagram: series(a, parallel(b, c), atleast(2, d, e, f)). Default: series.",
+            "The block diagram, or a file that holds it: series(a, parallel(b, c), "
+            "atleast(2, d, e, f)). Default: series.",
+            type=shared.FILE,
         ),
         option(
             "--crews",

@@ -33,7 +33,9 @@ SECTIONS: shared.Sections = {
         option(
             "--structure",
             "TEXT",
-            "The system: series(a, parallel(b, c), atleast(2, d, e, f)). Default: in series.",
+            "The system, or a file that holds it: series(a, parallel(b, c), atleast(2, d, e, f)). "
+            "Default: in series.",
+            type=shared.FILE,
         ),
         option("--at", "LIST", "The time horizons: 8h,1mo,1y or 0:4y:1mo."),
         choice(Protect.formula, "The formula for the risk."),

@@ -41,6 +41,19 @@ def mixture(weights: tuple[float, ...], parts: tuple[Distribution, ...]) -> Dist
     return UncertainMixture(marginal) if is_uncertain else marginal
 
 
+def averaged_tails(members: Distribution, weights: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """Return `cdf_and_sf` averaged over a quadrature rule, whose points are in `members`."""
+    column, step = np.reshape(x, (-1, 1)), _CELLS_AT_ONCE // len(weights)
+    cdf, sf = tails = np.empty((2, len(column)))
+    for start in range(0, len(column), step):
+        rows = slice(start, start + step)
+        with np.errstate(over="ignore"):
+            below, above = members.cdf_and_sf(column[rows])
+        cdf[rows], sf[rows] = (below * weights).sum(axis=1), (above * weights).sum(axis=1)
+    tails /= cdf + sf  # so that certainty is exactly 1
+    return cdf.reshape(np.shape(x)), sf.reshape(np.shape(x))
+
+
 def _error_of(estimate: Distribution) -> Distribution:
     return estimate.error if isinstance(estimate, Estimate) else estimate
 
@@ -196,22 +209,10 @@ class Compound(_WithUncertainParts):
         return drawn.sample(generator, count)
 
     def cdf_and_sf(self, x: Floats) -> tuple[Floats, Floats]:
-        return self._averaged_tails(*self._marginal_rule, x)
+        return averaged_tails(*self._marginal_rule, x)
 
     def _tabulated_tails(self, x: Floats) -> tuple[Floats, Floats]:
-        return self._averaged_tails(*self.parameter_rule(), x)
-
-    @staticmethod
-    def _averaged_tails(members: Distribution, weights: Floats, x: Floats) -> tuple[Floats, Floats]:
-        column, step = np.reshape(x, (-1, 1)), _CELLS_AT_ONCE // len(weights)
-        cdf, sf = tails = np.empty((2, len(column)))
-        for start in range(0, len(column), step):
-            rows = slice(start, start + step)
-            with np.errstate(over="ignore"):
-                below, above = members.cdf_and_sf(column[rows])
-            cdf[rows], sf[rows] = (below * weights).sum(axis=1), (above * weights).sum(axis=1)
-        tails /= cdf + sf  # so that certainty is exactly 1
-        return cdf.reshape(np.shape(x)), sf.reshape(np.shape(x))
+        return averaged_tails(*self.parameter_rule(), x)
 
     def _spanning_values(self) -> Floats:
         members, weights = self.parameter_rule()

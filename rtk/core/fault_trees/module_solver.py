@@ -1,5 +1,6 @@
 """Solves each dynamic module of a tree: as a Markov chain if possible, and else by simulation."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from rtk.core.fault_trees.event_models import EventModel, ParameterDraws
 from rtk.core.fault_trees.markov import MarkovModule
 from rtk.core.fault_trees.modularization import dynamic_modules
 from rtk.core.fault_trees.simulation import SimulatedModule
-from rtk.core.fault_trees.tree import Tree, base_name
+from rtk.core.fault_trees.tree import SPARES, Tree, base_name
 from rtk.core.montecarlo.intervals import is_precise_proportion, z_critical
 from rtk.core.montecarlo.sampling import Sampling, run_chunks, until_precise
 from rtk.core.option_names import option_name
@@ -21,6 +22,16 @@ _TIE_RULE = (
     "the order of simultaneous failures. They count as in order unless the gate is strict, and "
     "the gate that is written first gets a shared spare."
 )
+
+
+def _standby_example(tree: Tree, repaired: Sequence[str]) -> str:
+    """Write a spare gate over these events as a standby group, or else make up an example."""
+    for gate in tree.gates.values():
+        names = list(map(base_name, gate.inputs))
+        is_short = len(names) < 6 and all(re.fullmatch(r"[\w .-]{1,20}", name) for name in names)
+        if gate.kind in SPARES and is_short and set(names) <= set(repaired):
+            return f"standby({', '.join(names)})"
+    return "series(a, standby(b, c))"
 
 
 @dataclass(frozen=True)
@@ -46,10 +57,12 @@ class ModuleSolver:
         models = [model_of(tree, name) for name in dynamics.events]
         named = dict(zip(map(base_name, dynamics.events), models, strict=True))
         if repaired := [name for name, model in named.items() if not model.is_permanent]:
+            standby = _standby_example(tree, repaired)
             raise RtkError(
                 f"dynamic gates do not model repair, but {listed(repaired)} under "
                 f"{quoted(dynamics.name)} can be repaired. Count first failures with "
-                f"{option_name('no_repair', True)}, or use rtk markov."
+                f"{option_name('no_repair', True)}, or model the repairs with a table of the "
+                f"parts: rtk rbd parts.csv --structure '{standby}' --at 1y"
             )
         for row in dynamics.constrained:
             if not models[row].is_timed and means.constant(models[row]) > 0:

@@ -4,13 +4,16 @@ This is dynamic programming over Pareto fronts. A gate takes in its members one 
 choice is described by its costs, and by the probabilities that at least so many members are lost.
 The system's risk rises with each of those, so a choice that another dominates can be dropped, and
 the answer is still exact.
+
+An element that appears in several places ties them together. The probabilities are conditional on
+its state until the last of those places has been taken in, and are then averaged over it.
 """
 
-import itertools
 import math
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -20,7 +23,7 @@ from rtk.core import kernels
 from rtk.core.arrays import Floats, Integers
 from rtk.core.errors import LimitError, RtkError
 from rtk.core.security import pareto_kernel
-from rtk.core.systems.structure import MAX_ENUMERATED_SHARED, Member, Structure
+from rtk.core.systems.structure import Member, Structure
 
 MAX_CELLS = 60_000_000
 MAX_COMPARISONS = 1e10
@@ -42,6 +45,15 @@ class _ParetoFront:
     costs: Floats
     lost: Floats  # the axes are choices, numbers of losses, and states of the shared elements
     origin: Any  # an element, or two pairs of a front's origin and the rows taken from it
+    # The shared elements on which `lost` is conditional, and how many places of each it includes.
+    places: Counter[int] = field(default_factory=Counter)
+
+    def conditional_on(self, shared: Sequence[int]) -> Floats:
+        """`lost` over the states of these elements, of which the first varies most slowly."""
+        states, positions = np.arange(1 << len(shared)), np.zeros(1 << len(shared), int)
+        for element in self.places:
+            positions = 2 * positions + (states >> (len(shared) - 1 - shared.index(element)) & 1)
+        return self.lost[:, :, positions]
 
     def picks(self, row: int) -> dict[int, int]:
         """The variant of each element in one of the choices."""
@@ -99,7 +111,6 @@ def _average_over_shared(risks: Floats, risk: Floats) -> Floats:
 class _ParetoSearch:
     def __init__(self, gate: Structure, variants: Sequence[Variants], budgets: Floats) -> None:
         self.gate = gate
-        self.states = np.array(list(itertools.product((0.0, 1.0), repeat=len(gate.shared_parts))))
         # Costs are counted from each element's cheapest, so a partial choice can be tested too.
         self.extra = [element.costs - element.costs.min(axis=0) for element in variants]
         self.spare = budgets - np.sum([element.costs.min(axis=0) for element in variants], axis=0)
@@ -117,32 +128,50 @@ class _ParetoSearch:
         best = _pareto_optimal(costs[fits], lost) if len(fits) else fits
         rows = fits[best]
         origin = (first.origin, left[rows]), (second.origin, right[rows])
-        return _ParetoFront(costs[rows], lost[best], origin)
+        return _ParetoFront(costs[rows], lost[best], origin, first.places)
+
+    def _take_in(
+        self, front: _ParetoFront, member: _ParetoFront, positions: Integers
+    ) -> _ParetoFront:
+        """Add a member to a gate, and average over the shared elements that have no other place."""
+        places = front.places + member.places
+        width = len(positions) << len(places)
+        if max(len(front.costs), len(member.costs), 8) * width > MAX_CELLS:
+            raise LimitError(
+                f"choosing variants must follow the states of {len(places)} shared elements at "
+                "once, which takes too much memory. Write the groups that share an element next "
+                "to each other, or move the common elements out of the brackets."
+            )
+        front, member = (
+            replace(each, lost=each.conditional_on(list(places)), places=places)
+            for each in (front, member)
+        )
+        front = self._combine(front, member, partial(_add_member, positions), width)
+        for element in [e for e, count in places.items() if count == self.gate.occurrences[e]]:
+            rest = Counter({other: n for other, n in front.places.items() if other != element})
+            front = replace(front, lost=front.conditional_on([element, *rest]), places=rest)
+            front = self._combine(front, self._variants_of(element), _average_over_shared, width)
+            width //= 2
+        return front
+
+    def _variants_of(self, element: int) -> _ParetoFront:
+        return _ParetoFront(self.extra[element], self.risks[element][:, None, None], element)
 
     def _front_of(self, part: Member) -> _ParetoFront:
         if not isinstance(part, Structure):
-            if part not in self.gate.shared_parts:
-                risks = np.repeat(self.risks[part][:, None, None], len(self.states), axis=2)
-                return _ParetoFront(self.extra[part], risks, part)
-            states = self.states[None, None, :, self.gate.shared_parts.index(part)]
-            return _ParetoFront(np.zeros((1, 2)), states, ())
-        front, fewest = _ParetoFront(np.zeros((1, 2)), np.ones((1, 0, len(self.states))), ()), 1
+            if self.gate.occurrences[part] == 1:
+                return self._variants_of(part)
+            return _ParetoFront(np.zeros((1, 2)), np.array([[[0.0, 1.0]]]), (), Counter([part]))
+        front, fewest = _ParetoFront(np.zeros((1, 2)), np.ones((1, 0, 1)), ()), 1
         for taken, member in enumerate(part.members, 1):
             # Only these counts can still decide whether enough are lost in the end.
             counts = np.arange(max(taken - part.k + 1, 1), min(taken, part.failure_threshold) + 1)
-
-            combine_risks = partial(_add_member, counts - fewest + 1)
-            width = len(counts) * len(self.states)
-            front = self._combine(front, self._front_of(member), combine_risks, width)
+            front = self._take_in(front, self._front_of(member), counts - fewest + 1)
             fewest = int(counts[0])
         return front
 
     def front(self) -> _ParetoFront:
-        front = self._front_of(self.gate)
-        for element in self.gate.shared_parts:
-            shared = _ParetoFront(self.extra[element], self.risks[element][:, None, None], element)
-            front = self._combine(front, shared, _average_over_shared, front.lost.shape[2])
-        return front
+        return self._front_of(self.gate)
 
 
 def choose_variants(
@@ -153,12 +182,6 @@ def choose_variants(
     operating_budget: float | None,
 ) -> list[int]:
     """The index of each element's best variant, for a target risk, a budget or both."""
-    # The search carries a risk for every combination of the shared elements' states.
-    if (shared := len(gate.shared_parts)) > MAX_ENUMERATED_SHARED:
-        raise LimitError(
-            f"{shared} elements occur more than once in the structure, and the limit for choosing "
-            f"variants is {MAX_ENUMERATED_SHARED}: move the common elements out of the brackets"
-        )
     if operating_budget is not None:
         # A second cost makes the search far wider, and often changes nothing.
         with suppress(RtkError):

@@ -220,7 +220,8 @@ class MeanTimes(PartModel):
         if not self.is_exponential:
             no_repair = option_name("no_repair", True)
             raise RtkError(
-                f"with {no_repair}, give the life in ttf, and leave out the time to repair"
+                f"with {no_repair}, give the life in ttf, and leave out the time to repair. To "
+                "model the repairs too: rtk rbd parts.csv --tree tree.csv --at 1y"
             )
         ttf = self.time_distributions[0]
         return Life(ttf) if isinstance(ttf, UncertainDistribution) else exponential_life(self.mttf)

@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from rtk.core.distributions.base import Distribution
+from rtk.core.distributions.residual import require_survivable
 from rtk.core.distributions.unbounded import Exponential
 from rtk.core.distributions.uncertain import at_best_parameters
 from rtk.core.errors import LimitError, RtkError, listed, notify, quoted
@@ -18,8 +17,6 @@ from rtk.core.systems.plant import PartPolicy, Plant, Stock
 from rtk.core.systems.structure import Structure
 
 MAX_UNITS = 100_000
-# A part is unlikely to have reached an age that its life survives with less than this probability.
-_LEAST_SURVIVAL = 1e-12
 _USUAL = PartPolicy()
 _OF_STANDBY = ("dormancy", "start_failure")
 _OF_RENEWAL = ("pm_age", "pm_interval", "pm_duration", "pm_cost")
@@ -66,7 +63,11 @@ def build_plant(
     plant = Plant(parts, policies, counts, structure, (), causes, crews, pauses_when_down)
     policies = _acting_policies(plant, has_demand)
     for name, model, policy in zip(parts.ids, parts.models, policies, strict=True):
-        _require_survivable(name, model, policy.age)
+        if policy.age and (life := _life_of(model)):
+            try:
+                require_survivable(life, policy.age)
+            except RtkError as error:
+                raise error.after(f"for {quoted(name)}, ") from None
     if has_demand:
         _require_capacities(plant)
     places: dict[str | int, int] = {}
@@ -87,9 +88,8 @@ def _life_of(model: PartModel) -> Distribution | None:
     """The part's life at its best estimate, or None if that is exponential or it has none."""
     life = model.time_distributions[0] if isinstance(model, MeanTimes) else None
     life = model.ttf if isinstance(model, Life) else life
-    return (
-        None if life is None or isinstance(best := at_best_parameters(life), Exponential) else best
-    )
+    best = life and at_best_parameters(life)
+    return None if isinstance(best, Exponential) else best
 
 
 def _acting_policies(plant: Plant, has_demand: bool) -> list[PartPolicy]:
@@ -138,15 +138,6 @@ def _idle_entries(
         yield ["priority"], f"it needs {option_name('crews')}"
     if not has_demand:
         yield ["capacity"], f"it needs {option_name('demand')}"
-
-
-def _require_survivable(name: str, model: PartModel, age: float) -> None:
-    life = _life_of(model)
-    if age and life and not life.cdf_and_sf(np.array(age))[1] >= _LEAST_SURVIVAL:
-        raise RtkError(
-            f"{quoted(name)} has the age {age:g}, which a life of {life} all but never reaches. "
-            "Check the age and its unit."
-        )
 
 
 def _require_capacities(plant: Plant) -> None:

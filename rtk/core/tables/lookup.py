@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from rtk.core.arrays import Floats
-from rtk.core.errors import RtkError, listed, quoted, suggestion
+from rtk.core.errors import RtkError, listed, notify, quoted, suggestion
 from rtk.core.formatting import rounded
 from rtk.core.tables.printed import TableView
 from rtk.core.tables.printed_measures import IntervalKind
@@ -44,8 +44,14 @@ def rows_of_measure(table: TableView, measure: str, item: str | None, advice: st
 
 
 def rows_at(rows: TableView, time: float) -> TableView:
-    """The rows whose `at` is this time."""
+    """The rows whose `at` is this time. A measure that has no `at` is taken with a notice."""
     times = rows.numbers("at")
+    if len(times) and np.isnan(times).all():
+        notify(
+            f"{rows.source} gives {rows.text('measure')} without a time, so that figure is taken "
+            f"for the time {rounded(time)}"
+        )
+        return rows
     matching = rows.take(np.isclose(times, time, rtol=1e-9, atol=0))
     if not len(matching):
         given = ", ".join(map(rounded, np.unique(times[~np.isnan(times)])[:12].tolist()))

@@ -28,6 +28,7 @@ from rtk.core.systems.components import (
     parse_probability_model,
 )
 from rtk.core.uncertainty.posteriors import FieldCounts
+from rtk.formats.records.ages import with_ages
 from rtk.formats.records.amounts import require_unscaled
 from rtk.formats.records.field_counts import COUNTS as COUNTS
 from rtk.formats.records.field_counts import read_counts
@@ -68,9 +69,14 @@ def dormancies_of(table: Table) -> list[float | None]:
 
 
 def read_components(
-    table: Table, unit: str, by: Column | None = None, *, of_events: bool = False
+    table: Table,
+    unit: str,
+    by: Column | None = None,
+    *,
+    of_events: bool = False,
+    aged: bool = False,
 ) -> list[Component | None]:
-    """One entry a row: None where a bad row was skipped."""
+    """One entry a row: None where a bad row was skipped. The options are those of `read_data`."""
     column = table.find(*ID_NAMES) or next(
         (group for group in _fit_groups(table) if group != by), None
     )
@@ -86,7 +92,7 @@ def read_components(
         table.reject(~table.filled(column), column, "the id is empty")
         scopes = table.texts(by).tolist() if by else [""] * len(ids)
         reject_repeats(table, column, list(zip(ids, kinds, scopes, strict=True)))
-    data = read_data(table, unit, of_events=of_events)
+    data = read_data(table, unit, of_events=of_events, aged=aged)
     dormancies = dormancies_of(table) if of_events else [None] * len(ids)
     members = [tuple(split_name_list(text)) for text in _labels(table, "members")]
     rows = zip(
@@ -140,10 +146,13 @@ def _texts(table: Table, name: str) -> list[str]:
     return list(table.texts(column)) if column else [""] * len(table)
 
 
-def read_data(table: Table, unit: str, *, of_events: bool = False) -> list[ComponentData | None]:
+def read_data(
+    table: Table, unit: str, *, of_events: bool = False, aged: bool = False
+) -> list[ComponentData | None]:
     """Each row's data, in the first form that it fills. Bad rows are marked on the table.
 
-    The events of a tree may have a `probability` or a `rate` too, as is usual in that field.
+    The events of a tree may have a `probability` or a `rate` too, as is usual in that field. With
+    `aged`, a life is what remains of it after the row's `age`.
     """
     if table.lookup("family") and table.lookup("aic"):
         labels = filter(None, [*_fit_groups(table), table.lookup("id")])
@@ -175,7 +184,7 @@ def read_data(table: Table, unit: str, *, of_events: bool = False) -> list[Compo
             table.reject(
                 unfilled & table.has_value(column), column, f"the row needs all of {needs}"
             )
-    return data
+    return with_ages(table, data, unit) if aged else data
 
 
 def _says_never(table: Table, column: Column) -> Mask:

@@ -42,11 +42,14 @@ _CAUSE = lazy_pattern(rf"(?i)({'|'.join(MODELS)})(?:[- ]factor)?\s*\((.*)\)")
 _FACTOR = lazy_pattern(r"\w+\([^()]*\)|[^\s,;]+")
 
 
-def read_tree_table(table: Table, unit: str, by: Column | None = None) -> dict[str, Tree]:
+def read_tree_table(
+    table: Table, unit: str, by: Column | None = None, *, aged: bool = True
+) -> dict[str, Tree]:
     """Read a tree with one row for each gate, basic event and common-cause group.
 
     There is a tree for each value of `by`. Rows that leave it empty belong to all of them, unless a
-    group has its own row of that id. They also make the tree with the key "".
+    group has its own row of that id. They also make the tree with the key "". Unless `aged` is false,
+    a life is what remains of it after the row's `age`.
     """
     kinds, listing = table.require("gate", "type"), table.require("inputs", "children")
     column = table.require(*IDS)
@@ -58,7 +61,7 @@ def read_tree_table(table: Table, unit: str, by: Column | None = None) -> dict[s
     warn_of_similar_ids(ids, "events")
     dormancies = dormancies_of(table)
     gate_cells = zip(table.texts(kinds), table.texts(listing), strict=True)
-    event_data, groups = read_data(table, unit, of_events=True), groups_of(table)
+    event_data, groups = read_data(table, unit, of_events=True, aged=aged), groups_of(table)
     classes, members = classes_of(table), dict[int, tuple[str, ...]]()
     if members_column := table.find("members"):
         table.allow_empty(members_column)

@@ -90,8 +90,9 @@ def lump(plant: Plant, module: Module, *, has_demand: bool, by_row: bool) -> Lum
 
     def kind(unit: int, is_standby: bool) -> Hashable:
         row = rows[unit]
-        is_ordered = is_standby or plant.policies[row].start_failure > 0
-        return kind_of[row], row if by_row and is_ordered else None
+        # Units that fail to start at one instant join the queues in the order of the structure.
+        is_ordered = (by_row and is_standby) or plant.policies[row].start_failure > 0
+        return kind_of[row], row if is_ordered else None
 
     places: dict[int, list[tuple[int, int]]] = {unit: [] for unit in module.units}
     for index, (group, members) in enumerate(groups):
@@ -105,7 +106,7 @@ def lump(plant: Plant, module: Module, *, has_demand: bool, by_row: bool) -> Lum
             if member >= 0:
                 places[member].append((index, first))
     units_of: dict[Hashable, list[int]] = {}
-    for unit in module.units:
+    for unit in root.occurrences:
         units_of.setdefault((kind(unit, False), *places[unit]), []).append(unit)
     unit_lists = list(units_of.values())
     class_rows = [[rows[unit] for unit in units] for units in unit_lists]

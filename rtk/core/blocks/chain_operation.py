@@ -165,11 +165,14 @@ class Operation:
             if not starting:
                 finished.append(outcome)
                 continue
-            pending += self._attempts(outcome, starting[0], running - set(starting[1:]))
+            attempted = [(outcome, running)]
+            for index in starting:  # they all try, whatever becomes of the others
+                attempted = [new for old in attempted for new in self._attempts(*old, index)]
+            pending += attempted
         return finished
 
     def _attempts(
-        self, outcome: Outcome, index: int, ran: frozenset[int]
+        self, outcome: Outcome, ran: frozenset[int], index: int
     ) -> Iterator[tuple[Outcome, frozenset[int]]]:
         """Yield the outcome for each number of units in a class that may fail to start."""
         weight, configuration, failed = outcome

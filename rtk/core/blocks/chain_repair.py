@@ -78,21 +78,26 @@ class RepairShop:
         return self._calling_crew(delivered, queue[0][0])
 
     def after_repair(self, backlog: Backlog, position: int) -> Backlog:
-        """End a repair in the run at this position of `in_repair`, and start the next one."""
+        """End a repair in the run at this position of `in_repair`."""
+        return Backlog(_removed(backlog.in_repair, position), backlog.queue, backlog.stores)
+
+    def dispatched(self, backlog: Backlog) -> Backlog:
+        """Give work to the free crews, once all that happens at one instant has happened."""
         in_repair, queue, stores = backlog
-        had_crew = not self._classes[in_repair[position][0]].is_cause
-        in_repair = _removed(in_repair, position)
-        if queue and had_crew:
-            return Backlog(_with_unit(in_repair, queue[0][0]), _removed(queue, 0), stores)
+        if not queue or self._crews is None:
+            return backlog
+        free = self._crews - sum(n for index, n in in_repair if not self._classes[index].is_cause)
+        while queue and free:
+            in_repair, queue, free = (
+                _with_unit(in_repair, queue[0][0]),
+                _removed(queue, 0),
+                free - 1,
+            )
         return Backlog(in_repair, queue, stores)
 
     def _calling_crew(self, backlog: Backlog, index: int) -> Backlog:
         (in_repair, queue, stores), classes = backlog, self._classes
-        if (
-            self._crews is None
-            or classes[index].is_cause
-            or (not queue and sum(n for i, n in in_repair if not classes[i].is_cause) < self._crews)
-        ):
+        if self._crews is None or classes[index].is_cause:
             return Backlog(_with_unit(in_repair, index), queue, stores)
         priority, position = classes[index].policy.priority, len(queue)
         while position and classes[queue[position - 1][0]].policy.priority < priority:

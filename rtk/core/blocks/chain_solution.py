@@ -114,8 +114,8 @@ class ChainSolution:
         space, shares = self._space, self._long_run
         flows = shares[:, space.source] * self._weights
         outages = np.flatnonzero(space.is_up[space.source] & ~space.is_up[space.target])
-        caused = np.zeros((len(space.classes), len(shares)))
-        np.add.at(caused, [space.failed[i][0] for i in outages.tolist()], flows[:, outages].T)
+        failing = space.units_failing[outages]  # The units that fail at once share the outage.
+        caused = (flows[:, outages] @ (failing / failing.sum(axis=1, keepdims=True))).T
         failures, down = (flows @ space.units_failing).T, (shares @ space.units_down).T
         totals = RowFigures(
             failures,

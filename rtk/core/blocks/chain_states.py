@@ -118,12 +118,11 @@ class _Explorer:
     def _steps_of(self, number: int, repaired: int | None) -> list[_Step]:
         """The outcomes of a repair in a class, or for None those of all the failures."""
         if (steps := self._steps.get((number, repaired))) is None:
-            before, operation = self.configurations[number], self.operation
-            outcomes = (
-                operation.failures(before)
-                if repaired is None
-                else operation.repairs(before, repaired)
-            )
+            before = self.configurations[number]
+            if repaired is None:
+                outcomes = self.operation.failures(before)
+            else:
+                outcomes = self.operation.repairs(before, repaired)
             steps = [(weight, failed, self.number(after)) for weight, after, failed in outcomes]
             self._steps[number, repaired] = steps
         return steps
@@ -142,16 +141,11 @@ class _Explorer:
                 after, clock = start, 2 * failed[0] if repaired is None else 2 * repaired + 1
                 for index in failed if target != _FAILED else ():
                     after = shop.after_failure(after, index)
-                yield clock, count * weight, failed, target, after
+                yield clock, count * weight, failed, target, shop.dispatched(after)
         for store, (orders, _) in enumerate(backlog.stores):
             if orders:
-                yield (
-                    2 * self._classes + store,
-                    orders,
-                    (),
-                    number,
-                    shop.after_delivery(backlog, store),
-                )
+                after = shop.dispatched(shop.after_delivery(backlog, store))
+                yield 2 * self._classes + store, orders, (), number, after
 
 
 def _fewest_states(plant: Plant, module: LumpedModule) -> int:

@@ -10,6 +10,7 @@ from helpers import close, file, measure
 from scipy import stats
 
 import rtk
+from rtk.core.errors import LimitError
 from rtk.core.systems import structure
 from rtk.core.systems.structure import Structure, k_out_of_n
 
@@ -92,10 +93,22 @@ def test_markov_takes_many_shared_parts():
     assert measure(result, "availability") == close(up, 1e-9)
 
 
-def test_the_choice_of_variants_refuses_many_shared_elements():
-    table = file("id,mtbf,cost", *(f"e{n},100,1" for n in range(13)))
-    with pytest.raises(rtk.RtkError, match=r"11 elements.*choosing variants is 10"):
-        rtk.protect(table, structure=chain_of_pairs(13)[0], at=1, budget=20)
+def test_the_choice_of_variants_takes_many_shared_elements():
+    """In a chain, every second element must be the better variant."""
+    rows = (row for n in range(21) for row in (f"e{n},plain,10,0", f"e{n},better,1e9,1"))
+    table = file("id,variant,mtbf,cost", *rows)
+    result = rtk.protect(table, structure=chain_of_pairs(21)[0], at=1, target=1e-6)
+    better = [item for item in result[result.measure == "chosen"].item if "better" in item]
+    assert better == [f"e{n}/better" for n in range(1, 21, 2)]
+
+
+def test_the_choice_of_variants_refuses_states_that_do_not_fit_in_memory():
+    names = ", ".join(f"e{n}" for n in range(30))
+    table = file("id,mtbf,cost", *(f"e{n},100,1" for n in range(30)))
+    with pytest.raises(LimitError):
+        rtk.protect(
+            table, structure=f"series(parallel({names}), atleast(2, {names}))", at=1, budget=40
+        )
 
 
 def test_a_diagram_past_the_limit_is_refused_and_simulation_still_answers(monkeypatch):

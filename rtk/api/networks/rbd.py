@@ -92,7 +92,7 @@ def tabulate(
         layout = inputs.lay_out(table)
         rows, models, causes = bind_layout(layout, table, prior_counts)
         plant = build_plant(
-            rows,
+            [row.with_best_delays() for row in rows] if point else rows,
             models.at_best_estimates() if point else models,
             layout.structure,
             causes,

@@ -9,6 +9,7 @@ from rtk.core.errors import OptionError, RtkError, notify
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.option_names import option_name
 from rtk.core.systems.plant import Plant
+from rtk.core.systems.plant_rows import has_uncertain_delays
 from rtk.core.tables.results import Measure, Result, measures
 
 if TYPE_CHECKING:
@@ -66,7 +67,9 @@ class PlantAnalysis:
             raise OptionError("{} cannot be computed with {}".format(*names))
 
     def _is_exact(self, goal: Goal) -> bool:
-        return self.method != "simulate" and self._exact.can_solve(goal)
+        if self.method == "simulate" or has_uncertain_delays(self.plant):
+            return False
+        return self._exact.can_solve(goal)
 
     def _solver(self, goal: Goal) -> "ExactPlant | SimulatedPlant":
         if self._is_exact(goal):

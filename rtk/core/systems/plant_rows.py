@@ -32,6 +32,22 @@ class PartRow:
     policy: PartPolicy = field(default_factory=PartPolicy)
     stock: Stock | None = None
 
+    def with_best_delays(self) -> "PartRow":
+        """Return the row with its `pm_duration` and `lead_time` at their best estimates."""
+        policy = replace(self.policy, pm_duration=_best_delay(self.policy.pm_duration))
+        stock = self.stock and replace(self.stock, lead_time=_best_delay(self.stock.lead_time))
+        return replace(self, policy=policy, stock=stock)
+
+
+def _best_delay(delay: Distribution) -> Distribution:
+    return at_best_parameters(delay).holding_estimates()
+
+
+def has_uncertain_delays(plant: Plant) -> bool:
+    """Whether the duration of a renewal, or a lead time, is an uncertain input."""
+    delays = [*(p.pm_duration for p in plant.policies), *(s.lead_time for s in plant.stocks)]
+    return any(_best_delay(delay) is not delay for delay in delays)
+
 
 def require_few_units(rows: Sequence[PartRow]) -> None:
     """Raise `LimitError` if the rows stand for more units than a plant may have."""

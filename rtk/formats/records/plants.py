@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rtk.core.distributions.base import Distribution
-from rtk.core.distributions.uncertain import UncertainDistribution
 from rtk.core.errors import RtkError, quoted
 from rtk.core.quantities import check_magnitude, parse_count, parse_number, parse_probability
 from rtk.core.systems.plant import PartPolicy, Stock
@@ -135,8 +134,6 @@ def _parse_spares(text: str) -> int:
 def _time(text: str, unit: str) -> Distribution:
     """A fixed time, or a distribution that says how the time varies."""
     time = parse_amount(text, unit)
-    if isinstance(time, UncertainDistribution) or time.is_estimate:
-        raise RtkError(f"the parameters of {quoted(text)} must be plain numbers in this column")
     if not math.isfinite(time.expectation()):
         raise RtkError(f"{quoted(text)} has no finite mean")
     check_magnitude(time.expectation(), text)

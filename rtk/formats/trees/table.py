@@ -48,8 +48,8 @@ def read_tree_table(
     """Read a tree with one row for each gate, basic event and common-cause group.
 
     There is a tree for each value of `by`. Rows that leave it empty belong to all of them, unless a
-    group has its own row of that id. They also make the tree with the key "". Unless `aged` is false,
-    a life is what remains of it after the row's `age`.
+    group has its own row of that id. They also make the tree with the key "". Unless `aged` is
+    false, a life is what remains of it after the row's `age`.
     """
     kinds, listing = table.require("gate", "type"), table.require("inputs", "children")
     column = table.require(*IDS)

@@ -49,14 +49,15 @@ def test_an_uncertain_life_is_conditioned_in_each_draw():
     life = '"weibull(3, uniform(6000, 9000))",7000'
     mean = integrate.quad(lambda scale: survival(1000, scale=scale), 6000, 9000)[0] / 3000
     options = {"at": 1000, "seed": 1, "draws": 4000}
-    for table in (
-        rtk.netrel(file("source,target,ttf,age", f"a,b,{life}"), **options),
-        rtk.fault_tree(file("id,gate,inputs,ttf,age", "top,or,a,,", f"a,,,{life}"), **options),
+    for name, table in (
+        ("unreliability", rtk.netrel(file("source,target,ttf,age", f"a,b,{life}"), **options)),
+        (
+            "probability",
+            rtk.fault_tree(file("id,gate,inputs,ttf,age", "top,or,a,,", f"a,,,{life}"), **options),
+        ),
     ):
-        assert measure(table, "unreliability") == close(1 - mean, 1e-6)
-        assert measure(table, "unreliability", "upper") == close(
-            1 - survival(1000, scale=6075), 0.01
-        )
+        assert measure(table, name) == close(1 - mean, 1e-6)
+        assert measure(table, name, "upper") == close(1 - survival(1000, scale=6075), 0.01)
 
 
 def test_a_fitted_life_takes_an_age_and_keeps_its_interval():
@@ -73,7 +74,7 @@ def test_a_cold_spare_starts_from_its_age():
     rows = ("top,csp,a b,,", "a,,,exponential(500),", 'b,,,"weibull(3, 8000)",7000')
     table = rtk.fault_tree(file("id,gate,inputs,ttf,age", *rows), at=2000, seed=1, draws=20000)
     down = integrate.quad(lambda t: math.exp(-t / 500) / 500 * (1 - survival(2000 - t)), 0, 2000)
-    assert abs(measure(table, "unreliability") - down[0]) < 4 * math.sqrt(0.25 / 20000)
+    assert abs(measure(table, "probability") - down[0]) < 4 * math.sqrt(0.25 / 20000)
 
 
 def test_an_age_that_cannot_act_or_cannot_be_reached_is_reported():

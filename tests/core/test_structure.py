@@ -102,7 +102,8 @@ def test_the_choice_of_variants_takes_many_shared_elements():
     assert better == [f"e{n}/better" for n in range(1, 21, 2)]
 
 
-def test_the_choice_of_variants_refuses_states_that_do_not_fit_in_memory():
+def test_the_choice_of_variants_refuses_states_that_do_not_fit_in_memory(monkeypatch):
+    monkeypatch.setattr("rtk.core.security.variants.MAX_CELLS", 100_000)
     names = ", ".join(f"e{n}" for n in range(30))
     table = file("id,mtbf,cost", *(f"e{n},100,1" for n in range(30)))
     with pytest.raises(LimitError):

@@ -34,8 +34,9 @@ def require_survivable(life: Distribution, age: float) -> None:
 def residual_life(life: Distribution, age: float) -> Distribution:
     """Return the distribution of X - `age` given X > `age`, with any uncertainty of the life X."""
     require_survivable(life, age)
-    is_uncertain = isinstance(life, UncertainDistribution)
-    return UncertainResidual(life, age) if is_uncertain else Residual(life, age)
+    if isinstance(life, UncertainDistribution):
+        return UncertainResidual(life, age)
+    return Residual(life, age)
 
 
 @dataclass(frozen=True)

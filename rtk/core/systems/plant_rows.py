@@ -75,7 +75,8 @@ def build_plant(
                 notify(f"{option_name(name)} has no effect, since no part has a time to repair")
         crews, pauses_when_down = None, pauses_when_down and any(map(_is_renewed, rows))
     counts = [row.count for row in rows]
-    policies = [replace(row.policy, stock=row.stock and 0) for row in rows]
+    # The stores are numbered below, once it is known which of them act.
+    policies = [replace(row.policy, stock=0 if row.stock else None) for row in rows]
     plant = Plant(parts, policies, counts, structure, (), causes, crews, pauses_when_down)
     policies = _acting_policies(plant, has_demand)
     for name, model, policy in zip(parts.ids, parts.models, policies, strict=True):
@@ -133,6 +134,7 @@ def _idle_entries(
 ) -> Iterator[tuple[Sequence[str], str]]:
     """Yield the fields of a row's policy that cannot act, with the reason."""
     model, policy = plant.parts.models[row], plant.policies[row]
+    unused: Sequence[str]
     if row in plant.causes:
         unused = (*_OF_STANDBY, *_OF_RENEWAL, "test_interval", "stock", "priority", "capacity")
         yield unused, "it does not apply to a common cause"

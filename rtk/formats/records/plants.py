@@ -53,7 +53,7 @@ def read_part_rows(table: Table, unit: str, by: Column | None = None) -> list[Pa
     # This comes last, because it reports the earliest bad row of all the columns.
     components = read_components(table, unit, by)
     return [
-        component and PartRow(component, count or 1, policy, stock)
+        PartRow(component, count or 1, policy, stock) if component else None
         for component, count, policy, stock in zip(
             components, counts, policies, stocks, strict=True
         )
@@ -81,7 +81,8 @@ class _Cells:
 
     def names(self, name: str) -> list[str | None]:
         def read(column: Column) -> list[str | None]:
-            return list(np.where(self.table.has_value(column), self.table.texts(column), None))
+            pairs = zip(self.table.texts(column), self.table.has_value(column), strict=True)
+            return [text if is_given else None for text, is_given in pairs]
 
         return self._read(name, read)
 

@@ -1,0 +1,100 @@
+"""The exact measures of a plant in the long run."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from rtk.core.arrays import Floats, safe_ratio
+from rtk.core.blocks.exact_goals import ExactGoal, stacked
+from rtk.core.blocks.renewal import FixedUnit
+from rtk.core.blocks.solution import RowFigures, SolvedModule
+from rtk.core.systems.diagrams.importance import importance
+from rtk.core.uncertainty.draws import InputDraws
+
+
+class LongRun(ExactGoal):
+    """The availability, the frequency of failure, the lost production and the cost."""
+
+    def _figures(self, solved: Sequence[SolvedModule]) -> Floats:
+        states = [module.long_run() for module in solved]
+        up, down, frequency = self.modules.composition.state([state[:3] for state in states])
+        figures = {
+            "availability": up,
+            "unavailability": down,
+            "failure_frequency": frequency,
+            "mean_outage": safe_ratio(down, frequency),
+            "yearly_downtime": down * self.question.year,
+        }
+        if self.question.demand is not None:
+            figures["production_loss"] = self.production_loss(states)
+        if self.question.has_costs(self.modules.plant):
+            figures["cost_rate"] = sum(
+                self._cost_rates(solved), down * (self.question.downtime_cost or 0.0)
+            )
+        return stacked([figures[row.measure] for row in self.rows])
+
+    def _cost_rates(self, solved: Sequence[SolvedModule]) -> list[Floats]:
+        plant, rates = self.modules.plant, []
+        for kind, count in Counter(self.modules.kinds).items():
+            for row, figures in solved[kind].row_figures().items():
+                policy = plant.policies[row]
+                if policy.repair_cost:
+                    rates.append(count * policy.repair_cost * figures.failures)
+                if policy.pm_cost:
+                    rates.append(count * policy.pm_cost * figures.renewals)
+        return rates
+
+    @cached_property
+    def best(self) -> Floats:
+        return self._figures(self.best_modules)[:, 0]
+
+    def drawn(self, draws: InputDraws) -> Floats:
+        return self._figures(self.modules.solved(draws))
+
+    @property
+    def cost(self) -> float:
+        plant, uncertain = self.modules.plant, self.modules.uncertain_rows
+        integrals = sum(plant.policies[row].pm_age < math.inf for row in uncertain)
+        return self.cost_of_state + self.cost_of_loss + 5 * self.modules.footprint + 1e4 * integrals
+
+    def exact_means(self) -> Floats:
+        if not self.modules.is_linear:
+            return super().exact_means()
+        parts, solved = self.modules.plant.parts, list(self.best_modules)
+        for kind, row in enumerate(self.modules.solvers):
+            if isinstance(row, int) and (model := parts.models[row]).uncertain:
+                if model.is_time_dependent:  # it ends down, whatever its parameters are
+                    continue
+                up, down, frequency = map(np.atleast_1d, model.conditional_mean(math.nan))
+                solved[kind] = FixedUnit(row, up, down, frequency, self.modules.capacity(row))
+        figures = self._figures(solved)
+        weights = parts.node_weights if figures.shape[1] > 1 else np.ones(1)
+        return self.from_means(figures @ weights)
+
+    def from_means(self, values: Floats) -> Floats:
+        _, down, frequency = values[:3]
+        return np.r_[values[:3], safe_ratio(down, frequency), values[4:]]
+
+    def row_figures(self) -> dict[int, RowFigures]:
+        """Return each row's figures at the best estimates, with the outages of the whole system."""
+        modules, solved = self.modules, self.best_modules
+        states = np.hstack([stacked(module.long_run()[:3]) for module in solved])
+        ranks = importance(modules.split.top.diagram, states[:, modules.kinds])
+        of_kinds = [module.row_figures() for module in solved]
+        totals: dict[int, Floats] = {}
+        for place, (module, kind) in enumerate(
+            zip(modules.split.modules, modules.kinds, strict=True)
+        ):
+            birnbaum, if_up = ranks.birnbaum[place], ranks.if_perfect[place]
+            for row, own in of_kinds[kind].items():
+                figures = own._replace(
+                    outages_caused=own.outages_caused * birnbaum,
+                    down_in_outage=own.down_in_outage * birnbaum + own.down * if_up,
+                )
+                if isinstance(modules.solvers[kind], int):  # it may stand for an equal row
+                    row = int(modules.plant.rows[module.units[0]])
+                totals[row] = totals.get(row, 0.0) + np.hstack(figures)
+        return {row: RowFigures(*cells) for row, cells in totals.items()}

@@ -9,7 +9,13 @@ import numpy as np
 from rtk.core.arrays import Floats
 from rtk.core.distributions.base import Distribution
 from rtk.core.distributions.uncertain import UncertainDistribution, at_best_parameters, one_draw_of
-from rtk.core.systems.components import MeanTimes, PartModel
+from rtk.core.systems.components import (
+    FixedProbability,
+    Life,
+    MeanTimes,
+    PartModel,
+    UncertainProbability,
+)
 from rtk.core.systems.parts import Parts
 from rtk.core.uncertainty.draws import InputDraws, ParameterSampler
 
@@ -40,6 +46,8 @@ def best_distributions(model: PartModel) -> TimePair:
 
 
 def _distributions(model: PartModel) -> TimePair:
+    if isinstance(model, Life):
+        return model.ttf, None
     return model.time_distributions if isinstance(model, MeanTimes) else (None, None)
 
 
@@ -47,6 +55,11 @@ def _draw_part(
     model: PartModel, draw: ParameterSampler
 ) -> tuple[Sequence[Floats | float], TimePair]:
     stated = _distributions(model)
+    if isinstance(model, FixedProbability | UncertainProbability):
+        return (0.0, 0.0), stated
+    if isinstance(model, Life):
+        life = draw.parameters(model.ttf)
+        return (1 / np.clip(life.expectation(), _MIN_MEAN, _MAX_MEAN), 0.0), (life, None)
     if not any(isinstance(time, UncertainDistribution) for time in stated):
         return model.rates(draw), stated
     assert isinstance(model, MeanTimes)
@@ -61,12 +74,15 @@ def _draw_part(
 
 
 def draw_times(parts: Parts, draws: InputDraws) -> PartTimes:
-    """Draw the rates of the parts together with the distributions that have those rates."""
+    """Draw the rates of the parts together with the distributions that have those rates.
+
+    A part that is not repaired has a repair rate of 0. A bare probability has both rates 0.
+    """
     rates, best = np.empty((len(parts.models), 2, draws.count)), InputDraws().sampler("")
     distributions, varying = [_distributions(model) for model in parts.models], []
     for index, model in enumerate(parts.models):
         if not model.uncertain:
-            rates[index, 0], rates[index, 1] = model.rates(best)
+            rates[index, 0], rates[index, 1] = _draw_part(model, best)[0]
     for index, (pair, times) in parts.sample_jointly(draws, _draw_part):
         if any(
             isinstance(time, UncertainDistribution)

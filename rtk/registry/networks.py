@@ -9,6 +9,7 @@ class Rbd(Command, name="rbd", summary="Block diagrams, and plants with standby,
     headers_ = (
         "id count failures downtime crew_wait spare_wait outage_share downtime_share method",
         "run availability downtime outages production_loss cost",
+        "* id kind birnbaum criticality raw rrw | at lower upper chance_first method",
     )
     columns_ = (
         "start_failure pm_age pm_interval pm_duration test_interval restoration spares lead_time "

@@ -260,7 +260,8 @@ def test_a_part_that_is_in_no_outage_log_never_failed(kind):
 
     with pytest.warns(Notice, match="'c'"):
         table = run("a,3,990,3,10", "b,2,980,2,20")
-    a, b, c = (1 / (1 + up / down) for up, down in [(1090 / 4, 3), (360, 22 / 3), (1100, 2)])
+    # The part that never failed takes the repairs of the whole table.
+    a, b, c = (1 / (1 + up / down) for up, down in [(1090 / 4, 3), (360, 22 / 3), (1100, 32 / 6)])
     assert long_run(table) == close(1 - (1 - a * b) * (1 - c), 1e-9)
     with pytest.raises(rtk.RtkError), pytest.warns(Notice):
         run("a,3,990,3,10", "bee,2,980,2,20")

@@ -52,11 +52,17 @@ class PlantAnalysis:
         if view == "runs":
             self._refuse_method("exact", view)
             return self._simulated.runs_table()
+        main = Goal.LONG_RUN if self.plant.is_repaired else Goal.FIRST_FAILURE
         if view == "parts":
-            goal = Goal.FROM_START if self.question.times else Goal.LONG_RUN
-            return self._solver(goal).parts_table()
+            if not self.question.times and self._is_exact(Goal.LONG_RUN):
+                return self._exact.parts_table()
+            self._refuse_method("exact", view)
+            return self._simulated.parts_table()
+        if self.question.times and self.plant.is_repaired:
+            names = option_name("at"), option_name("show", view)
+            notify("{} has no effect, since {} is of the long run".format(*names))
         if view == "uncertainty":
-            return self._solver(self._goals[0]).attribution(self._goals[0])
+            return self._solver(main).attribution(main)
         self._refuse_method("simulate", view)
         exact = self._exact
         return exact.importance_table(limit) if view == "importance" else exact.cut_table(limit)
@@ -64,7 +70,7 @@ class PlantAnalysis:
     def _refuse_method(self, method: str, view: str) -> None:
         if self.method == method:
             names = option_name("show", view), option_name("method", method)
-            raise OptionError("{} cannot be computed with {}".format(*names))
+            raise OptionError("for this plant, {} cannot be computed with {}".format(*names))
 
     def _is_exact(self, goal: Goal) -> bool:
         if self.method == "simulate" or has_uncertain_delays(self.plant):

@@ -22,6 +22,7 @@ from rtk.core.systems.components import FixedProbability, Life, MeanTimes, alter
 from rtk.core.systems.part_times import PartTimes
 from rtk.core.systems.parts import Parts
 from rtk.core.systems.plant import PartPolicy, Plant, Stock
+from rtk.core.systems.simulator import PlantSimulator
 from rtk.core.systems.structure import Structure
 from rtk.core.systems.structure_text import parse_structure
 
@@ -200,6 +201,34 @@ def test_random_plants_agree_with_the_chain_of_their_single_units(seed):
     assert figures.keys() == expected.keys()
     for index, values in expected.items():
         assert np.ravel(figures[index]) == approx(values, abs=1e-9)
+
+
+def standard_errors_from_simulation(plant, rates, runs):
+    """How far the simulator is from the chain, in each measure and in each figure of each row."""
+    module, generator, ends = solve(plant, rates), np.random.default_rng(1), np.array([40.0])
+    simulator = PlantSimulator(plant, PartTimes(rates[..., None], [(None, None)] * len(rates)), 3.0)
+    steady, figures = module.long_run(), module.row_figures()
+    lost = np.maximum(1 - steady.throughput.levels / 3, 0) @ steady.throughput.probabilities
+    exact = [module.at(ends).down, module.first_failure(ends)[1], steady.down, steady.frequency]
+    exact = np.concatenate([np.ravel(value) for value in [*exact, lost, *figures.values()]])
+    batches = []
+    for _ in range(30):
+        early = simulator.tally(generator, 20 * runs, ends)
+        late = simulator.tally(generator, runs, np.array([9000.0]), warm_up=8000.0)
+        totals = [late.downtime.sum(), late.outages.sum(), late.lost_production.sum()]
+        totals += late.by_row.T[list(figures)].ravel().tolist()
+        batches.append(
+            [early.is_down.mean(), early.has_failed.mean(), *np.divide(totals, 1000 * runs)]
+        )
+    # The floor allows for events that are too rare to be seen.
+    errors = np.std(batches, axis=0, ddof=1) / math.sqrt(30) + 2e-4 / runs
+    return (np.mean(batches, axis=0) - exact) / errors
+
+
+@pytest.mark.parametrize("seed", range(40, 48))
+def test_random_plants_agree_with_the_simulator(seed):
+    plant, rates, _ = small_plant(seed)
+    assert np.abs(standard_errors_from_simulation(plant, rates, 5)).max() < 4.5
 
 
 @pytest.mark.parametrize(("crews", "means"), [(3, [(90, 4), (50, 7), (70, 2)]), (1, [(90, 4)] * 3)])

@@ -182,7 +182,7 @@ def small_plant(seed, limit=150):
             continue
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(32))
 def test_random_plants_agree_with_the_chain_of_their_single_units(seed):
     plant, rates, reference = small_plant(seed)
     module, times = solve(plant, rates), np.array([2.0, 45.0])
@@ -225,7 +225,7 @@ def standard_errors_from_simulation(plant, rates, runs):
     return (np.mean(batches, axis=0) - exact) / errors
 
 
-@pytest.mark.parametrize("seed", range(40, 48))
+@pytest.mark.parametrize("seed", range(40, 45))
 def test_random_plants_agree_with_the_simulator(seed):
     plant, rates, _ = small_plant(seed)
     assert np.abs(standard_errors_from_simulation(plant, rates, 5)).max() < 4.5

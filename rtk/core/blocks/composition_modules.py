@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtk.core.blocks.modules import Decomposition, Module
+from rtk.core.blocks.modules import Decomposition, Module, decompose
 from rtk.core.systems.diagrams.decision import MAX_NODES
 from rtk.core.systems.diagrams.importance import importance
 from rtk.core.systems.diagrams.substitution import with_common_causes
-from rtk.core.systems.plant import Plant
+from rtk.core.systems.plant import NO_TIME, Plant
 from rtk.core.systems.structure import Member, Structure
 
 
@@ -82,25 +82,59 @@ def _is_series_diagram(top: Structure) -> bool:
     return importance(top.diagram, states).system_down == 0
 
 
-def up_to_first_failure(
-    plant: Plant, whole: Decomposition, comes_back: Callable[[Module], bool]
-) -> Decomposition:
-    """Merge modules until the diagram gives the system's first failure from theirs.
+def _comes_back(plant: Plant, module: Module) -> bool:
+    """Whether anything in a module can be up again after it has been down."""
+    for row in {*plant.rows[module.units].tolist(), *module.causes}:
+        policy = plant.policies[row]
+        if plant.parts.models[row].alternates or policy.pm_interval < math.inf:
+            return True
+        if policy.pm_age < math.inf and policy.pm_duration != NO_TIME:
+            return True
+    return False
 
-    It does so for modules that stay down, and for those that take the system down by themselves.
+
+def _factors(member: Member) -> list[Member]:
+    """The members that must all work, with nested series groups opened."""
+    if isinstance(member, int) or member.given or member.k < len(member.members):
+        return [member]
+    return [factor for child in member.members for factor in _factors(child)]
+
+
+def up_to_first_failure(plant: Plant) -> tuple[Plant, Decomposition]:
+    """Split a plant into modules from whose first failures the diagram gives the system's.
+
+    Until then nothing pauses, and a unit in series with all the others has needed no crew or spare.
+    So that unit is independent. Also returns the plant of the other units, for their chains.
     """
-    returning = {place for place, module in enumerate(whole.modules) if comes_back(module)}
+    affected = {row for rows in plant.causes.values() for row in rows}
+    alone: list[Module] = []
+    others: list[Member] = []
+    for factor in _factors(plant.structure):
+        is_unit = isinstance(factor, int) and plant.structure.occurrences[factor] == 1
+        if is_unit and plant.rows[factor] not in affected:  # type: ignore[index]
+            alone.append(Module(factor))
+        else:
+            others.append(factor)
+    if not others:
+        return plant, Decomposition(alone, _series(list(range(len(alone)))))
+    structure = _series(others) if alone else plant.structure
+    plant = replace(plant, structure=structure, pauses_when_down=False)
+    rest = _merge_returning(plant, decompose(plant))
+    if not alone:
+        return plant, rest
+    places = range(len(rest.modules), len(rest.modules) + len(alone))
+    return plant, Decomposition([*rest.modules, *alone], _series([rest.top, *places]))
+
+
+def _merge_returning(plant: Plant, whole: Decomposition) -> Decomposition:
+    """Merge modules until each either stays down, or takes the system down by itself."""
+    returning = {place for place, each in enumerate(whole.modules) if _comes_back(plant, each)}
     if not returning or (whole.top.given and _is_series_diagram(whole.top)):
         return whole
     if whole.top.given:
         return Decomposition([Module(plant.structure, tuple(plant.causes))], Structure(1, (0,)))
     modules: list[Module] = []
     places: dict[int, int] = {}
-
-    def factors(member: Member) -> list[Member]:
-        if isinstance(member, int) or member.k < len(member.members):
-            return [member]
-        return [factor for child in member.members for factor in factors(child)]
 
     def mapped(member: Member, change: Callable[[int], Member]) -> Member:
         if isinstance(member, int):
@@ -122,7 +156,7 @@ def up_to_first_failure(
     # A factor that shares a module with another one stays together with all such factors.
     separate: list[Member] = []
     sharing: list[Member] = []
-    for factor in factors(whole.top):
+    for factor in _factors(whole.top):
         counts = {factor: 1} if isinstance(factor, int) else factor.occurrences
         is_closed = all(count == whole.top.occurrences[place] for place, count in counts.items())
         (separate if is_closed else sharing).append(factor)

@@ -13,7 +13,7 @@ from rtk.core.blocks.exact_first_failure import FirstFailure
 from rtk.core.blocks.exact_from_start import FromStart
 from rtk.core.blocks.exact_goals import ExactGoal
 from rtk.core.blocks.exact_long_run import LongRun
-from rtk.core.blocks.exact_modules import ModuleSolvers, NoExactMethod, comes_back
+from rtk.core.blocks.exact_modules import ModuleSolvers, NoExactMethodError
 from rtk.core.blocks.exact_rankings import ModuleStates, cut_sets, module_importance
 from rtk.core.blocks.modules import Decomposition, decompose
 from rtk.core.blocks.parts_table import parts_table
@@ -51,9 +51,12 @@ class ExactPlant:
         self._goals: dict[Goal, ExactGoal | None] = {}
 
     @cached_property
+    def _rewritten(self) -> Plant:
+        return with_causes_as_parts(self._plant, self._question.demand)
+
+    @cached_property
     def _split(self) -> tuple[Plant, Decomposition]:
-        plant = with_causes_as_parts(self._plant, self._question.demand)
-        return plant, decompose(plant)
+        return self._rewritten, decompose(self._rewritten)
 
     @cached_property
     def _modules(self) -> ModuleSolvers:
@@ -61,14 +64,12 @@ class ExactPlant:
 
     @cached_property
     def _modules_until_failure(self) -> ModuleSolvers:
-        plant, split = self._split
-        split = up_to_first_failure(plant, split, partial(comes_back, plant))
-        return ModuleSolvers(plant, split, None, until_failure=True)
+        return ModuleSolvers(*up_to_first_failure(self._rewritten), None, until_failure=True)
 
     def _solution(self, goal: Goal) -> ExactGoal:
         rows = self._question.rows(self._plant, goal)
         if goal is Goal.BREACH or not rows:
-            raise NoExactMethod("the goal is always simulated")
+            raise NoExactMethodError("the goal is always simulated")
         if goal is Goal.FIRST_FAILURE:
             return FirstFailure(self._modules_until_failure, self._question, rows)
         return (LongRun if goal is Goal.LONG_RUN else FromStart)(
@@ -196,10 +197,10 @@ class ExactPlant:
 
     @staticmethod
     def _at_each(tables: Sequence[Result], times: Sequence[float]) -> Result:
-        if len(tables) == 1:
+        if math.isnan(times[0]):
             return tables[0]
         pairs = zip(tables, times, strict=True)
-        return stack_results([table.with_constant("at", at, leading=True) for table, at in pairs])
+        return stack_results([table.with_constant("at", at) for table, at in pairs])
 
     def importance_table(self, limit: int | None) -> Result:
         """Rank the parts. Units that depend on each other count as one block."""

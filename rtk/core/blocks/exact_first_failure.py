@@ -20,6 +20,7 @@ from rtk.core.uncertainty.draws import InputDraws
 Curve: TypeAlias = Callable[[Floats], Floats]
 
 _B10 = 0.1
+_EXACT_WIDTH = 1e-12  # of the interval that holds the B10 life, at the best estimates
 _LAST_OCTAVE = 960
 _POINTS_FOR_A_LIFE = 800  # roughly, for the mean and the B10 life of one draw
 
@@ -81,7 +82,7 @@ def _first_time_at(failed: Curve, share: float, near: Floats, cuts: Floats, widt
         times = (ends[:, :1] * (ends[:, 1:] / ends[:, :1]) ** (np.arange(1, parts) / parts)).ravel()
     with np.errstate(invalid="ignore", divide="ignore"):
         between = low + (high - low) * (share - at_low) / (at_high - at_low)
-    return np.where(np.isfinite(high) & (at_high - at_low < 1e6 * width * share), between, high)
+    return np.where(np.isfinite(high) & (low < high * (1 - _EXACT_WIDTH)), between, high)
 
 
 class FirstFailure(ExactGoal):
@@ -115,7 +116,7 @@ class FirstFailure(ExactGoal):
 
     @cached_property
     def _best_mean(self) -> tuple[Floats, float, bool]:
-        """The mean at the best estimates, its error, and whether the survival function is smooth."""
+        """The mean at the best estimates, its error, and whether the curve is smooth."""
         solved = self.best_modules
         if (mean := self._mean_of_module(solved)) is not None:
             return mean, 0.0, True
@@ -149,7 +150,7 @@ class FirstFailure(ExactGoal):
         ]
         if len(rows) < len(self.rows):
             mean = self._best_mean[0] if is_best else self._drawn_mean(solved, draws)
-            width = 1e-12 if is_best else 0.02
+            width = _EXACT_WIDTH if is_best else 0.02
             rows += [mean, _first_time_at(failed, _B10, mean, self._cuts(solved, 32), width)]
         return stacked(rows)
 

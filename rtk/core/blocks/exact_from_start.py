@@ -8,12 +8,11 @@ import numpy as np
 
 from rtk.core.arrays import Floats, safe_ratio
 from rtk.core.blocks.exact_goals import MAX_COST, ExactGoal, error_text
-from rtk.core.blocks.exact_modules import NoExactMethod
+from rtk.core.blocks.exact_modules import NoExactMethodError
 from rtk.core.blocks.renewal import RenewalUnit, is_solved_from_start, needs_grids
 from rtk.core.blocks.renewal_equation import MAX_JUMPS, Grid, coarsest_grids
 from rtk.core.blocks.solution import SolvedModule
 from rtk.core.numerics.adaptive_quadrature import interval_integrals
-from rtk.core.systems.plant import NO_TIME
 from rtk.core.tables.results import Measure
 from rtk.core.uncertainty.draws import InputDraws
 
@@ -29,6 +28,7 @@ class _Solution(NamedTuple):
 
     values: Floats
     errors: Floats
+    points: int  # roughly, at which the curves were evaluated
 
 
 def _relative(errors: Floats, values: Floats) -> Floats:
@@ -50,9 +50,9 @@ class FromStart(ExactGoal):
             if not isinstance(unit, RenewalUnit):
                 continue
             if not is_solved_from_start(unit.cycle, horizon) or self._has_drawn_fixed_life(unit):
-                raise NoExactMethod("a time has several fixed values")
-            if unit.cycle.jumps(horizon) > MAX_JUMPS and unit.cycle.pm_duration != NO_TIME:
-                raise NoExactMethod("the availability jumps too often")
+                raise NoExactMethodError("a time has several fixed values")
+            if unit.cycle.jumps(horizon) > MAX_JUMPS:
+                raise NoExactMethodError("the availability jumps too often")
             if needs_grids(unit.cycle, horizon):
                 grids[unit.row] = coarsest_grids(unit.cycle, self._times[self._times > 0].tolist())
         return grids
@@ -82,7 +82,7 @@ class FromStart(ExactGoal):
         curves = partial(self._curves, solved, draws.count)
         curves(times[:1])  # which measures the memory and the work that the throughput takes
         at = curves(times)
-        means, errors = at[:, 1:], np.zeros_like(at[:, 1:])
+        means, errors, points = at[:, 1:], np.zeros_like(at[:, 1:]), 1
         if times[-1] > 0:
             cuts = [unit.cuts() for unit in solved if isinstance(unit, RenewalUnit)]
             cuts.append(times[-1] * np.exp2(-np.arange(2.0, 14.0 if is_drawn else 42.0, 2.0)))
@@ -91,7 +91,7 @@ class FromStart(ExactGoal):
             points = (len(edges) + len(times)) * (order + 1)
             affordable = int(MAX_COST / (self.cost_of_state + self.cost_of_loss))
             if not is_drawn and points > affordable:
-                raise NoExactMethod("the availability has too many jumps and peaks")
+                raise NoExactMethodError("the availability has too many jumps and peaks")
             most = 4 * points + 2000 if is_drawn else min(affordable, 16 * points + 100_000)
             integrals, errors = interval_integrals(
                 lambda t: curves(t)[:, 1:], times, edges, tolerance, order=order, max_points=most
@@ -99,35 +99,36 @@ class FromStart(ExactGoal):
             totals, spans = integrals.cumsum(axis=0), times[:, None, None]
             means = np.where(spans > 0, safe_ratio(totals, spans), means).clip(max=1.0)
             errors = _relative(errors.cumsum(axis=0), totals)
-            if not is_drawn and not level:
-                self._points = 2 * points
         columns = {"availability": 0, "unavailability": 1, "mean_unavailability": 2}
         cells = [columns.get(row.measure, 3) for row in self.rows]
         places = np.searchsorted(times, [row.at for row in self.rows])
         values = np.hstack([np.broadcast_to(at[:, :2], (len(at), 2, means.shape[-1])), means])
         errors = np.c_[np.zeros((len(times), 2)), errors.max(axis=-1)]
-        return _Solution(values[places, cells], errors[places, cells])
+        return _Solution(values[places, cells], errors[places, cells], points)
 
-    _points = 1
+    @property
+    def _points(self) -> int:
+        return self._solutions[0].points
 
     @cached_property
     def _solutions(self) -> list[_Solution]:
         """The solution at each level, from halving the steps until the figures stop changing."""
         if self._nodes(2) > _MAX_NODES:
-            raise NoExactMethod("the renewal equation needs too many steps")
+            raise NoExactMethodError("the renewal equation needs too many steps")
         solutions = [self._solve(InputDraws(), 0)]
         changes = [np.full(len(self.rows), np.inf)]
         while self._grids:
-            values, errors = self._solve(InputDraws(), len(solutions))
+            values, errors, points = self._solve(InputDraws(), len(solutions))
             changes.append(_relative(np.abs(values - solutions[-1].values), values)[:, 0])
             # Two levels may agree by chance, so the change before the last one counts too.
-            solutions.append(_Solution(values, errors + np.maximum(changes[-1], changes[-2] / 4)))
+            errors = errors + np.maximum(changes[-1], changes[-2] / 4)
+            solutions.append(_Solution(values, errors, points))
             error, nodes = solutions[-1].errors.max(), self._nodes(len(solutions))
             limit = _MAX_NODES if error > _TOLERANCE_OF_DRAWS else _NODES_TO_REFINE
             if len(solutions) > 2 and (error <= _TOLERANCE or nodes > limit):
                 break
         if not solutions[-1].errors.max() <= _MAX_ERROR:
-            raise NoExactMethod("the numerical solution does not converge")
+            raise NoExactMethodError("the numerical solution does not converge")
         return solutions
 
     @cached_property

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtk.core.arrays import Floats
 from rtk.core.blocks.composition_throughput import ProductionLoss
-from rtk.core.blocks.exact_modules import ModuleSolvers, NoExactMethod
+from rtk.core.blocks.exact_modules import ModuleSolvers, NoExactMethodError
 from rtk.core.blocks.question import Question
 from rtk.core.blocks.solution import ModuleState, SolvedModule
 from rtk.core.tables.results import Measure
@@ -30,7 +30,7 @@ def error_text(error: float) -> str:
 
 
 class ExactGoal(ABC):
-    """The figures of one goal, as an array with a row for each of `rows` and a column for each draw.
+    """The figures of one goal, with a row for each of `rows` and a column for each draw.
 
     Computing `best` raises `LimitError` if no exact method applies.
     """
@@ -38,6 +38,7 @@ class ExactGoal(ABC):
     def __init__(self, modules: ModuleSolvers, question: Question, rows: list[Measure]) -> None:
         self.modules, self.question, self.rows = modules, question, rows
         self.cost_of_state = modules.composition.cost + 60 * len(modules.solvers)
+        self.cost_of_loss = 0  # known once the loss has been computed
         self._width_of_state = 8 * len(modules.solvers)
 
     @cached_property
@@ -91,14 +92,12 @@ class ExactGoal(ABC):
         """Return the mean share of the demand that is lost when the modules have these states."""
         top, demand = self.modules.split.top, self.question.demand
         if top.given or not demand:
-            raise NoExactMethod("a network or a fault tree has no throughput")
+            raise NoExactMethodError("a network or a fault tree has no throughput")
         loss = ProductionLoss(top, self.modules.kinds, demand)
         result = loss([state.throughput for state in states if state.throughput])
         self._width_of_state = max(self._width_of_state, 2 * loss.widest)
         self.cost_of_loss = 5 * loss.work
         return result
-
-    cost_of_loss = 0
 
     def batches(self, times: Floats, draws: int) -> list[Floats]:
         """Split times into as few arrays as the states of the modules at them fit in memory."""

@@ -27,20 +27,8 @@ if TYPE_CHECKING:
 Solver: TypeAlias = "ModuleChain | int"
 
 
-class NoExactMethod(LimitError):
+class NoExactMethodError(LimitError):
     """No exact method applies to the plant, which must therefore be simulated."""
-
-
-def comes_back(plant: Plant, module: Module) -> bool:
-    """Whether anything in a module can be up again after it has been down."""
-    for row in {*plant.rows[module.units].tolist(), *module.causes}:
-        policy = plant.policies[row]
-        is_renewed = math.isfinite(min(policy.pm_age, policy.pm_interval))
-        if plant.parts.models[row].alternates or (is_renewed and policy.pm_duration != NO_TIME):
-            return True
-        if policy.pm_interval < math.inf:  # which may renew a unit that has failed
-            return True
-    return False
 
 
 class ModuleSolvers:
@@ -93,7 +81,9 @@ class ModuleSolvers:
 
         chain = chain_of(self.plant, module, self.demand is not None)
         if chain is None or not (self._until_failure or chain.fits_all_states):
-            raise NoExactMethod("some units depend on each other, and have no small Markov chain")
+            raise NoExactMethodError(
+                "some units depend on each other, and have no small Markov chain"
+            )
         return chain
 
     @cached_property

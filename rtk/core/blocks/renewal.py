@@ -114,7 +114,7 @@ class RenewalUnit:
 
     @cached_property
     def _long_run(self) -> tuple[ModuleState, Floats, Floats]:
-        """The state, and the frequencies of failures and renewals, by the renewal-reward theorem."""
+        """The state, and the frequencies of failures and of renewals, by renewal-reward."""
         cycle, (uptime, downtime) = self.cycle, self.means
         failed, renewed = cycle.outcomes
         outages = failed

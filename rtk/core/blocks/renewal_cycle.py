@@ -108,11 +108,13 @@ class Cycle:
         return isinstance(self.life, Fixed)
 
     def jumps(self, horizon: float) -> float:
-        """The number of renewals before the horizon that may begin at a fixed time."""
+        """The number of renewals before the horizon that begin and end at fixed times."""
         cycle = self.with_fixed_life_as_renewal()
         if not isinstance(cycle.pm_duration, Fixed) or cycle.first_renewal > horizon:
             return 0.0
-        cycles = horizon / (cycle.pm_age + float(np.min(cycle.pm_duration.value))) + 1
+        if not 0 < (duration := float(np.median(cycle.pm_duration.value))) < math.inf:
+            return 0.0
+        cycles = horizon / (cycle.pm_age + duration) + 1
         failed = float(cycle.outcomes[0].min())
         return min(cycles, 28 / failed if failed else math.inf)  # exp(-28) is negligible
 

@@ -58,19 +58,26 @@ def _median_and_spread(time: Distribution) -> tuple[float, float]:
     return median, (high - low) / 1.35
 
 
+def _pattern(period: float, spread: float) -> tuple[float, float]:
+    """A period, and the number of cycles after which their spread has evened out its peaks."""
+    return period, 1 + 2 * (period / spread) ** 2 if spread else math.inf
+
+
 def _period_and_mixing_time(cycle: Cycle) -> tuple[float, float]:
     """The typical length of a cycle, and the time by which the curve has ceased to oscillate."""
-    (life, life_spread), (repair, spread) = map(_median_and_spread, (cycle.life, cycle.repair))
-    period, spread = life + repair, math.hypot(life_spread, spread)
-    if math.isinf(repair):
-        period, spread = life, life
-    cycles = 2 * (period / spread) ** 2 if spread else math.inf
-    if (failed := cycle.outcomes[0].item()) < 1 - 1e-9:
+    failed, patterns = cycle.outcomes[0].item(), []
+    life, life_spread = _median_and_spread(cycle.life)
+    if failed:
+        repair, spread = _median_and_spread(cycle.repair)
+        if math.isinf(repair):
+            patterns.append((life, 1.0))
+        else:
+            patterns.append(_pattern(life + repair, math.hypot(life_spread, spread)))
+    if failed < 1 - 1e-9:
         duration, spread = _median_and_spread(cycle.pm_duration)
-        period = min(period, cycle.pm_age + duration)
-        by_spread = 2 * (period / spread) ** 2 if spread else math.inf
-        cycles = min(by_spread, 16 / failed if failed else math.inf)
-    return period, period * (cycles + 1)
+        period, cycles = _pattern(cycle.pm_age + duration, spread)
+        patterns.append((period, min(cycles, 16 / failed) if failed else cycles))
+    return min(period for period, _ in patterns), max(period * n for period, n in patterns)
 
 
 def coarsest_grids(cycle: Cycle, times: Sequence[float]) -> list[Grid]:
@@ -248,9 +255,9 @@ class UnavailabilityCurve:
     def cuts(self, horizon: float) -> Floats:
         """The times at which the curve jumps or has a peak, which an integral must not miss."""
         cycle, cuts = self._cycle, [np.array([self._cycle.first_renewal])]
-        if isinstance(cycle.pm_duration, Fixed) and cycle.first_renewal < horizon:
-            duration = float(np.median(cycle.pm_duration.value))
-            counts = np.arange(min(cycle.jumps(horizon), MAX_JUMPS))
+        if jumps := cycle.jumps(horizon):
+            duration = float(np.median(cycle.pm_duration.expectation()))
+            counts = np.arange(min(jumps, MAX_JUMPS))
             starts = cycle.first_renewal + counts * (cycle.pm_age + duration)
             cuts += [starts, starts + duration]
         for curve, grid in zip(self._curves, self._grids, strict=True):

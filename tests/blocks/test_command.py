@@ -210,6 +210,25 @@ def test_the_exact_method_leaves_out_what_it_cannot_solve():
     assert set(table.interval) == {""}
 
 
+def test_a_part_with_only_a_probability_leaves_out_what_must_be_simulated():
+    lines = ["id,availability,mttf,mttr", "a,0.9,,", "b,,4,1"]
+    with pytest.warns(Notice, match="'a'"):
+        table = quietly(*lines, at=5, target=0.9, strict=False)
+    assert long_run(table, "availability") == close(0.72) and "breach" not in set(table.measure)
+    with pytest.raises(rtk.RtkError):
+        quietly("id,reliability", "a,0.9", method="simulate")
+
+
+def test_standby_parts_with_only_probabilities_are_in_parallel():
+    table = quietly("id,reliability", "a,0.9", "b,0.8", structure="standby(a, b)")
+    assert measure(table, "unreliability") == close(0.02)
+
+
+def test_a_group_too_wide_for_a_diagram_is_refused_at_once():
+    with pytest.raises(LimitError):
+        quietly("id,count,mttf,mttr", "a,10000,9,1", structure="atleast(5000, a)", show="cutsets")
+
+
 def test_an_uncertain_lead_time_gives_a_credible_interval_unless_point():
     lines = ["id,mttf,mttr,spares,lead_time", 'a,8,1,0,"exponential(uniform(0.5, 1.5))"']
     assert long_run(quietly(*lines, point=True)) == close(0.2, 1e-9)

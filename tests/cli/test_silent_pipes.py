@@ -17,6 +17,10 @@ BIASED = re.compile(
     r"\A(.*(seems to mark censored units|is not used as a weight|too few for a skewness).*\n)+\Z"
 )
 FURTHER_LINES = [
+    "rbd counts.csv --point --at 5",
+    *(f"rbd counts.csv -n 300 --show {view}" for view in ("parts", "importance", "uncertainty")),
+    "rbd counts.csv --point --show cutsets",
+    "rbd counts.csv --point --show runs --at 1y -n 30",
     "centrality triangle.csv --measures pagerank,strength --weight km",
     "percolate chain_of_five.csv --add-links 1 --attack degree",
     "percolate triangle.csv chain_of_five.csv -n 3 --show runs",

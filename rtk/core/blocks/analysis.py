@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from rtk.core.blocks.modules import decompose
 from rtk.core.blocks.question import Goal, Question
-from rtk.core.errors import OptionError, RtkError, notify
+from rtk.core.errors import LimitError, OptionError, RtkError, listed, notify
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.option_names import option_name
+from rtk.core.systems.diagrams.decision import MAX_NODES
 from rtk.core.systems.plant import Plant
-from rtk.core.systems.plant_rows import has_uncertain_delays
+from rtk.core.systems.structure import Structure
 from rtk.core.tables.results import Measure, Result, measures
 
 if TYPE_CHECKING:
@@ -43,64 +45,95 @@ class PlantAnalysis:
     def _goals(self) -> list[Goal]:
         return [goal for goal in Goal if self.question.rows(self.plant, goal)]
 
+    @cached_property
+    def _untimed(self) -> list[str]:
+        """The parts that have only a probability of being down, which a simulation cannot use."""
+        return [
+            name
+            for name, model in zip(self.plant.parts.ids, self.plant.parts.models, strict=True)
+            if not (model.alternates or model.is_time_dependent)
+            and (model.uncertain or model.mean(0.0).frequency != 0)
+        ]
+
+    @cached_property
+    def _is_too_wide(self) -> bool:
+        """Whether a k-out-of-n group of independent modules is too large for a decision diagram."""
+
+        def is_wide(structure: Structure) -> bool:
+            return any(g.k * g.failure_threshold > MAX_NODES for g in structure.groups())
+
+        return is_wide(self.plant.structure) and is_wide(decompose(self.plant).top)
+
     def table(self, view: str, limit: int | None = None) -> Result:
         """Return the table that the option `show` names, with at most `limit` rows of a ranking."""
         if limit is not None and view not in ("importance", "cutsets"):
             notify(f"{option_name('limit')} has no effect on {option_name('show', view)}")
         if view == "measures":
             return measures(self._measures())
-        if view == "runs":
-            self._refuse_method("exact", view)
-            return self._simulated.runs_table()
-        main = Goal.LONG_RUN if self.plant.is_repaired else Goal.FIRST_FAILURE
-        if view == "parts":
-            if not self.question.times and self._is_exact(Goal.LONG_RUN):
-                return self._exact.parts_table()
-            self._refuse_method("exact", view)
-            return self._simulated.parts_table()
+        if view == "parts" and not self.question.times and self._is_exact(Goal.LONG_RUN):
+            return self._exact.parts_table()
+        if view in ("parts", "runs"):
+            if self.method == "exact":
+                names = option_name("show", view), option_name("method", "exact")
+                raise OptionError("here {} needs a simulation: leave out {}".format(*names))
+            return (
+                self._simulated.parts_table() if view == "parts" else self._simulated.runs_table()
+            )
         if self.question.times and self.plant.is_repaired:
             names = option_name("at"), option_name("show", view)
             notify("{} has no effect, since {} is of the long run".format(*names))
-        if view == "uncertainty":
-            return self._solver(main).attribution(main)
-        self._refuse_method("simulate", view)
+        return self._attribution() if view == "uncertainty" else self._ranking(view, limit)
+
+    def _attribution(self) -> Result:
+        goal = Goal.LONG_RUN if self.plant.is_repaired else Goal.FIRST_FAILURE
+        if self._is_exact(goal):
+            return self._exact.attribution(goal)
+        if obstacle := self._obstacle([goal]):
+            raise RtkError(obstacle)
+        return self._simulated.attribution(goal)
+
+    def _ranking(self, view: str, limit: int | None) -> Result:
+        if self.method == "simulate":
+            names = option_name("show", view), option_name("method", "simulate")
+            raise OptionError("{} needs the decision diagram: leave out {}".format(*names))
+        if self._is_too_wide:
+            raise LimitError(
+                f"the decision diagram would take over {MAX_NODES:,} nodes. "
+                f"Use {option_name('show', 'parts')} instead."
+            )
         exact = self._exact
         return exact.importance_table(limit) if view == "importance" else exact.cut_table(limit)
 
-    def _refuse_method(self, method: str, view: str) -> None:
-        if self.method == method:
-            names = option_name("show", view), option_name("method", method)
-            raise OptionError("for this plant, {} cannot be computed with {}".format(*names))
-
     def _is_exact(self, goal: Goal) -> bool:
-        if self.method == "simulate" or has_uncertain_delays(self.plant):
-            return False
-        return self._exact.can_solve(goal)
+        return self.method != "simulate" and not self._is_too_wide and self._exact.can_solve(goal)
 
-    def _solver(self, goal: Goal) -> "ExactPlant | SimulatedPlant":
-        if self._is_exact(goal):
-            return self._exact
+    def _obstacle(self, goals: list[Goal]) -> str:
+        """Why these goals cannot be simulated, or "" if they can."""
+        wanted = "the measures " + ", or those ".join(goal.value for goal in goals)
+        if self._untimed:
+            return (
+                f"{wanted} cannot be simulated, since there is only a probability for "
+                f"{listed(self._untimed)}. Give a time to failure, in mttf or ttf."
+            )
         if self.method == "exact":
-            raise self._no_exact_method(goal)
-        return self._simulated
-
-    def _no_exact_method(self, goal: Goal) -> RtkError:
-        return RtkError(
-            f"this plant has no exact method for the measures {goal.value}. To simulate them, "
-            f"leave out {option_name('method', 'exact')}."
-        )
+            return (
+                f"this plant has no exact method for {wanted}. To simulate them, leave out "
+                f"{option_name('method', 'exact')}."
+            )
+        return ""
 
     def _measures(self) -> list[Measure]:
         exact = [goal for goal in self._goals if self._is_exact(goal)]
         others = [goal for goal in self._goals if goal not in exact]
-        if self.method == "exact" and not exact:
-            raise self._no_exact_method(others[0])
+        if obstacle := others and self._obstacle(others):
+            if not exact:
+                raise RtkError(obstacle)
+            notify(obstacle)
         rows = self._exact.measures(exact) if exact else []
-        if self.method == "exact":
-            for goal in others:
-                notify(str(self._no_exact_method(goal)))
-        elif others:
+        if others and not obstacle:
             rows = [*rows, *self._simulated.measures(others)]
+        if not rows:
+            raise RtkError("no measure of this plant could be computed")
         wanted = [row for goal in self._goals for row in self.question.rows(self.plant, goal)]
         self._report_unanswered(wanted)
         places = {(row.measure, repr(float(row.at))): place for place, row in enumerate(wanted)}

@@ -43,12 +43,6 @@ def _best_delay(delay: Distribution) -> Distribution:
     return at_best_parameters(delay).holding_estimates()
 
 
-def has_uncertain_delays(plant: Plant) -> bool:
-    """Whether the duration of a renewal, or a lead time, is an uncertain input."""
-    delays = [*(p.pm_duration for p in plant.policies), *(s.lead_time for s in plant.stocks)]
-    return any(_best_delay(delay) is not delay for delay in delays)
-
-
 def require_few_units(rows: Sequence[PartRow]) -> None:
     """Raise `LimitError` if the rows stand for more units than a plant may have."""
     if (units := sum(row.count for row in rows)) > MAX_UNITS:
@@ -94,7 +88,17 @@ def build_plant(
             if (place := places.setdefault(row.stock.name or index, len(stocks))) == len(stocks):
                 stocks.append(replace(row.stock, name=row.stock.name or parts.ids[index]))
             policies[index] = replace(policies[index], stock=place)
-    return replace(plant, policies=policies, stocks=stocks)
+    if not (has_demand or structure.given):
+        structure = _without_idle_standby(structure, plant)
+    return replace(plant, policies=policies, stocks=stocks, structure=structure)
+
+
+def _without_idle_standby(group: Structure, plant: Plant) -> Structure:
+    """Make a standby group parallel if its parts have only probabilities, and so do not age."""
+    members = [m if isinstance(m, int) else _without_idle_standby(m, plant) for m in group.members]
+    models = (plant.parts.models[plant.rows[unit]] for unit in group.occurrences)
+    is_standby = group.is_standby and any(m.alternates or m.is_time_dependent for m in models)
+    return replace(group, members=tuple(members), is_standby=is_standby)
 
 
 def _is_renewed(row: PartRow) -> bool:

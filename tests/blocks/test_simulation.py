@@ -116,7 +116,9 @@ def test_the_runs_add_up_to_the_measures_and_the_parts():
     options = {"structure": "standby(unit)", "at": 2000, "target": 0.95, "draws": 500}
     table, runs = simulate(*STANDBY, **options), simulate(*STANDBY, show="runs", **options)
     assert list(runs["run"]) == list(range(1, 501))
-    assert runs["downtime"].mean() / 2000 == pytest.approx(row(table, "mean_unavailability(t)").value)
+    assert runs["downtime"].mean() / 2000 == pytest.approx(
+        row(table, "mean_unavailability(t)").value
+    )
     assert (runs["availability"] < 0.95).mean() == pytest.approx(row(table, "breach(t)").value)
 
 

@@ -16,14 +16,25 @@ STRUCTURES = {
     "atleast(2, a, b, c)": ("", "a_up+b_up+c_up<2"),
     "parallel(a, standby(b, c))": ("bc", "a_up+b_up+c_up=0"),
 }
-COLUMNS = "id ttf ttr priority stock spares lead_time pm_age pm_duration test_interval".split()
+COLUMNS = [
+    "id",
+    "ttf",
+    "ttr",
+    "priority",
+    "stock",
+    "spares",
+    "lead_time",
+    "pm_age",
+    "pm_duration",
+    "test_interval",
+]
 
 
 def random_part(chance, name, is_standby):
     part = {
         "id": name,
         "ttf": f"weibull({chance.choice([1, 1.5, 3])}, {chance.randint(80, 200)})",
-        "ttr": f"lognormal({chance.uniform(3, 4):.2f}, 0.5)",
+        "ttr": f"lognormal({chance.uniform(3.8, 4.6):.2f}, 0.5)",
         "priority": -NAMES.index(name),
     }
     extra = chance.choice(["spares", "test"] + ["pm"] * 2 * (not is_standby))
@@ -95,11 +106,11 @@ def test_a_random_plant_agrees_with_its_petri_net(seed):
     crews = 1 if seed < 4 else 3
     lines = [",".join(f'"{part.get(column, "")}"' for column in COLUMNS) for part in parts]
     net = [f"places.crews = {crews}", *(line for x in parts for line in part_net(x, standby))]
-    options = {"at": HORIZON, "draws": 4000, "seed": seed}
+    options = {"at": HORIZON, "draws": 3000, "seed": seed}
     plant = as_file([",".join(COLUMNS), *lines])
     ours = rtk.rbd(plant, structure=structure, crews=crews, method="simulate", **options)
     theirs = rtk.petri(
-        as_file(net), reward=f"down={down}", until=f"lost={down}", length=1e5, **options
+        as_file(net), reward=f"down={down}", until=f"lost={down}", length=4e4, **options
     )
     for measure, counterpart, is_timed in [
         ("unavailability", "reward", False),

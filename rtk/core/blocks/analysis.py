@@ -39,7 +39,8 @@ class PlantAnalysis:
     def _simulated(self) -> "SimulatedPlant":
         from rtk.core.blocks.simulation import SimulatedPlant
 
-        return SimulatedPlant(self.plant, self.question, self.sampling, self.level)
+        solves_modules = self.method != "simulate"
+        return SimulatedPlant(self.plant, self.question, self.sampling, self.level, solves_modules)
 
     @cached_property
     def _goals(self) -> list[Goal]:

@@ -12,6 +12,7 @@ from rtk.core.blocks import simulation_long_run as long_run
 from rtk.core.blocks.question import Goal, Question
 from rtk.core.blocks.simulation_draws import DrawnPlant, NestedPlan, at_best_estimates, draw_plants
 from rtk.core.blocks.simulation_from_start import MEASURES, RunsFromStart
+from rtk.core.blocks.simulation_modules import SplitPlant
 from rtk.core.blocks.simulation_plan import USUAL_EVENTS, Budget, pilot_generator, substream
 from rtk.core.blocks.simulation_steady_state import in_the_long_run
 from rtk.core.blocks.simulation_tables import runs_table, simulated_parts_table
@@ -47,6 +48,7 @@ class SimulatedPlant:
     question: Question
     sampling: Sampling
     level: float
+    solves_modules: bool = True  # whether modules with an exact long run are left unsimulated
 
     @cached_property
     def _best(self) -> DrawnPlant:
@@ -134,16 +136,30 @@ class SimulatedPlant:
         return long_run.nested_plan(best, cost or 0.0, self._budget, *self._outer_draws())
 
     def _long_run_rows(self, plant: Plant) -> list[Measure]:
-        confidence_rows = partial(
-            long_run.confidence_rows,
-            partial(long_run.PlantRuns.of, at_best_estimates(plant, self.question.demand)),
-            self.question.downtime_cost or 0.0,
-            self._budget,
-            substream(self.sampling, _LONG_RUN),
-            self.level,
-        )
-        rows = self._estimate(plant, confidence_rows, partial(self._long_run_plan, plant))
-        return long_run.with_ratio_of_means(rows)
+        plans = partial(self._known_long_run, plant), partial(self._long_run_plan, plant)
+        rows = long_run.with_ratio_of_means(self._estimate(plant, *plans))
+        # A part that has only an availability leaves the frequency unknown.
+        is_known = not math.isnan(rows[long_run.FREQUENCY].value)
+        return rows if is_known else [row for row in rows if not math.isnan(row.value)]
+
+    def _known_long_run(self, plant: Plant) -> list[Measure]:
+        """The long run at the best estimates, in which only some modules may be simulated."""
+        best = at_best_estimates(plant, self.question.demand)
+        whole, split = partial(long_run.PlantRuns.of, best), None
+        if self.solves_modules:
+            split = SplitPlant.of(replace(best.plant, parts=plant.parts.at_best_estimates()))
+
+        def rows_of(planner: long_run.Planner, budget: Budget) -> list[Measure]:
+            cost, sampling = self.question.downtime_cost or 0.0, substream(self.sampling, _LONG_RUN)
+            return long_run.confidence_rows(planner, cost, budget, sampling, self.level)
+
+        if split is None or best.demand is None:
+            return rows_of(split.plan if split else whole, self._budget)
+        # The lost production is not linear in the modules' own losses.
+        half = replace(self._budget, events=self._budget.events / 2)
+        rows = rows_of(split.plan, half)
+        rows[long_run.LOSS] = rows_of(whole, half)[long_run.LOSS]
+        return rows
 
     def _first_failure_plan(self) -> NestedPlan:
         return first_failure.nested_plan(self._first_failure_budget, *self._outer_draws())

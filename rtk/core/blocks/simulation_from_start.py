@@ -10,6 +10,7 @@ from rtk.core.arrays import Floats
 from rtk.core.blocks.question import Question
 from rtk.core.blocks.simulation_draws import DrawnPlant, NestedPlan, Quantity
 from rtk.core.blocks.simulation_plan import (
+    FAILURES_PER_DRAW,
     MIN_RUNS,
     USUAL_EVENTS,
     Budget,
@@ -146,7 +147,7 @@ class RunsFromStart:
     def nested_plan(self, rows: Sequence[Measure]) -> NestedPlan:
         """Divide the runs among draws of the inputs."""
         outer, runs = split_runs(self.sampling, max(self.plain_plan.runs, 400))
-        budget = Budget(runs * self.plain_plan.cost, runs, runs)
+        budget = Budget(runs * self.plain_plan.cost, runs, runs, failures=FAILURES_PER_DRAW)
         estimate = partial(_estimate_draw, rows, self.question, budget)
         quantities = [Quantity(row, SHARE, row.measure in _CHANCES) for row in rows]
         main = _watched(rows, max(self.question.times))[0]

@@ -121,6 +121,8 @@ def _mean_outage(runs: Replications, row: Measure) -> Measure:
     (down, frequency), errors = runs.mean[[DOWN, FREQUENCY]].tolist(), runs.standard_errors
     if not frequency:
         return replace(row, method=f"{row.method}; no run had an outage")
+    if runs.is_constant(DOWN) and runs.is_constant(FREQUENCY):
+        return replace(row, value=down / frequency, method=row.method + runs.caveat(DOWN))
     value, down_error, frequency_error = down / frequency, errors[DOWN], errors[FREQUENCY]
     twice_covariance = errors[-1] ** 2 - down_error**2 - frequency_error**2
     variance = down_error**2 + (value * frequency_error) ** 2 - value * twice_covariance
@@ -144,7 +146,7 @@ def _mean_outage(runs: Replications, row: Measure) -> Measure:
 
 def _drifts(runs: Replications) -> bool:
     drift, error = abs(runs.mean[DRIFT]), runs.standard_errors[DRIFT]
-    return bool(drift > _DRIFT_ERRORS * error and drift > 1e-3 * runs.mean[DOWN] and error > 0)
+    return bool(drift > _DRIFT_ERRORS * error and drift > 1e-3 * runs.mean[DOWN])
 
 
 class Planner(Protocol):

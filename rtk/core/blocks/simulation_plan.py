@@ -20,9 +20,9 @@ MIN_RUNS = 40
 MAX_EVENTS_PER_RUN = 1e9
 _CEILING = 5 * USUAL_EVENTS
 _EVENTS_PER_CHUNK, _MAX_CHUNK = 5e5, 8192
-_ENOUGH_FAILURES = 200  # if plain runs would see fewer, they are split
+_ENOUGH_FAILURES, FAILURES_PER_DRAW = 200, 10
 _RARE = 1e-3  # splitting does not pay if there are more system failures than this for each event
-_USUAL_LONG_RUNS = 400
+_USUAL_LONG_RUNS, _EVENTS_PER_LONG_RUN = 400, 2e4
 _OFF_CALENDAR = 0.382  # the share of a period by which a window misses the calendar's events
 
 
@@ -37,6 +37,7 @@ class Budget:
     least: int = MIN_RUNS
     most: float = math.inf
     ceiling: float = _CEILING
+    failures: float = _ENOUGH_FAILURES  # If plain runs would see fewer, they are split.
 
     def runs(self, cost: float) -> int:
         """The number of runs, if each costs so many events."""
@@ -51,7 +52,7 @@ class Budget:
     def for_each_of(self, draws: int, least: int) -> "Budget":
         """The budget of each of some draws of the inputs, in at least `least` runs."""
         most = max(self.most // draws, least) if self.most < math.inf else math.inf
-        return Budget(self.events / draws, least, most, 4 * self.ceiling / draws)
+        return Budget(self.events / draws, least, most, 4 * self.ceiling / draws, FAILURES_PER_DRAW)
 
 
 def substream(sampling: Sampling, index: int) -> Sampling:
@@ -95,11 +96,6 @@ class RunPlan:
         """The words for these runs in the column `method`."""
         return noun if self.splitting is None else f"{noun} with splitting"
 
-    @property
-    def _overhead(self) -> int:
-        """What it costs to start a run and to record it, in events."""
-        return len(self.drawn.plant.rows) + len(self.checkpoints) + 2
-
     def _pilot(self, generator: "np.random.Generator", budget: Budget) -> tuple["RunPlan", bool]:
         """Measure the cost of a run, and tell whether system failures are too rare for the runs.
 
@@ -108,14 +104,14 @@ class RunPlan:
         runs, events, failures, size = 0, 0.0, 0.0, 1
         while True:
             tallies = self.tally(generator, size)
-            runs, events = runs + size, events + tallies.events + size * self._overhead
+            runs, events = runs + size, events + tallies.events + size * (len(self.checkpoints) + 2)
             failures += float(tallies.outages[:, -1].sum())
             planned = budget.runs(events / runs)
             left = min(planned / 10, USUAL_EVENTS * runs / events) - runs
-            if left <= 0 or (failures >= _ENOUGH_FAILURES / 10 and runs >= 8):
+            if left <= 0 or (failures >= budget.failures / 10 and runs >= 8):
                 break
             size = min(4 * runs, math.ceil(left), chunk_size(events / runs))
-        is_rare = failures * planned / runs < _ENOUGH_FAILURES and failures < _RARE * events
+        is_rare = failures * planned / runs < budget.failures and failures < _RARE * events
         return replace(self, cost=events / runs, runs=planned), is_rare
 
     def within(
@@ -153,9 +149,11 @@ class Window:
         warm_up = min(needed, budget.longest_run / rate / 3)
         # Longer runs would waste less on the warm-up, but a few of them give a poor interval.
         events = budget.events / max(_USUAL_LONG_RUNS * budget.least / MIN_RUNS, 1)
-        length = max(min(events, 2e4) / rate, 10 * len(drawn.plant.rows) / rate, 2 * warm_up)
+        length = max(
+            min(events, _EVENTS_PER_LONG_RUN) / rate, 10 * len(drawn.plant.rows) / rate, 2 * warm_up
+        )
         is_shortened = warm_up < needed
-        if period := scales.period(length / 2):
+        if period := scales.period(max(length / 2, budget.longest_run / rate / 8)):
             warm_up = (math.ceil(warm_up / period) + _OFF_CALENDAR) * period
             length = 2 * math.ceil(length / 2 / period) * period
         return cls(warm_up, length, is_shortened)

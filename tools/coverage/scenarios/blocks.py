@@ -157,7 +157,12 @@ SCENARIOS = _scenarios(
     ("long-run failure frequency", partial(_one_crew, "failure_frequency", 2, 100), 60, 0),
     ("long-run production loss", partial(_one_crew, "production_loss", 2, 100), 60, 0),
     ("cost rate", partial(_one_crew, "cost_rate", 2, 100), 60, 0),
-    ("unavailability at a time, few events", partial(_one_crew, "unavailability(t)", 2, 100), 60, 0),
+    (
+        "unavailability at a time, few events",
+        partial(_one_crew, "unavailability(t)", 2, 100),
+        60,
+        0,
+    ),
     ("mean unavailability", partial(_one_crew, "mean_unavailability(t)", 2, 100), 60, 0),
     ("production loss up to a time", partial(_one_crew, "production_loss(t)", 2, 100), 60, 0),
     ("unreliability", partial(_one_crew, "unreliability(t)", 2, 100), 60, 0),
@@ -170,6 +175,11 @@ SCENARIOS = _scenarios(
     ("rare failures, unavailability", partial(_one_crew, "unavailability", 4, 2000), 40, 0),
     ("rare failures, unreliability", partial(_one_crew, "unreliability(t)", 4, 2000), 40, 0),
     ("rare failures, MTTF", partial(_one_crew, "mttf", 4, 2000), 40, 0),
-    ("uncertain life, mean unavailability", partial(_uncertain_lives, "mean_unavailability(t)"), 12, 0),
+    (
+        "uncertain life, mean unavailability",
+        partial(_uncertain_lives, "mean_unavailability(t)"),
+        12,
+        0,
+    ),
     ("fitted life of a standby pair", _fitted_standby, 20, 0),
 )

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -19,11 +18,23 @@ from rtk.core.power import chronology_kernel
 from rtk.core.power.fleet import Fleet, LoadProfile
 from rtk.core.systems.part_times import PartTimes, TimePair, best_distributions, draw_times
 from rtk.core.systems.parts import Parts
+from rtk.core.systems.plant import PartPolicy
+from rtk.core.systems.simulator_tables import (
+    LIFE,
+    REPAIR,
+    RESIDUAL_LIFE,
+    RESIDUAL_REPAIR,
+    TIME_KINDS,
+    Maintenance,
+    SimulationTemplate,
+    random_tables,
+)
 from rtk.core.uncertainty.draws import InputDraws
 
 YEARLY_INDICES = ("lole_hours", "lole_days", "eue", "lolf")
 _MAX_EVENTS_PER_RUN = 1e10
 _STEPS_PER_BLOCK = 24
+_TIME_PARAMETERS = ("time_offsets", "time_scales", "time_powers")
 _MAX_WARM_UP_RATIO = 100  # of one draw's warm-up to that at the mean times
 
 
@@ -158,26 +169,34 @@ class FleetProcess:
         return self._events(self._mean_hours[0], self._warm_up, years)
 
     @cached_property
-    def _fixed_tables(self) -> dict[str, Any]:
-        """The kernel's arrays that no draw changes. The rows that fail come first."""
+    def _template(self) -> SimulationTemplate:
+        """The simulator's arrays that no draw changes.
+
+        The rows that fail come first. Each other row is one unit with the capacity of all of its
+        own, which only a common cause can take down.
+        """
         fleet, failing = self.fleet, self._failing_rows
         steady = sorted(set(range(len(fleet.rows))).difference(failing))
         order = [*failing, *steady]
         steps = np.array([fleet.steps(row)[0] for row in fleet.rows], float)
-        firm = np.zeros(len(order))
         is_up = {n: fleet.parts.models[n].mean(1.0).up for n in steady if fleet.rows[n].count}
         for n in (n for n, up in is_up.items() if not up):
             steps[[n, *fleet.rows[n].members]] = 0
-        firm[steady] = [fleet.rows[n].count * steps[n] for n in steady]
-        members = [fleet.rows[n].members for n in failing]
-        return {
-            "rows": np.repeat(np.arange(len(failing), dtype=np.int32), self._counts),
-            "steps": steps[failing],
-            "firm": firm[order],
-            "members": np.argsort(order)[[n for rows in members for n in rows]].astype(np.int32),
-            "member_starts": np.cumsum([0, *map(len, members)], dtype=np.int32),
-            "load": _load_arrays(self.load),
+        steps[steady] *= [fleet.rows[n].count for n in steady]
+        places, counts = np.argsort(order), [*self._counts.tolist(), *[1] * len(steady)]
+        causes = {
+            place: places[list(fleet.rows[n].members)].tolist()
+            for place, n in enumerate(failing)
+            if fleet.rows[n].members
         }
+        policies, timed_units = [PartPolicy()] * len(order), int(self._counts.sum())
+        units = Maintenance(counts, policies, causes, self.crews, timed_units, is_ordered=False).tables()
+        units.fixed["capacities"], units.fixed["throughput"] = steps[order], steps[order] @ counts
+        return SimulationTemplate(units)
+
+    @cached_property
+    def _load_arrays(self) -> tuple[Array, ...]:
+        return _load_arrays(self.load)
 
     def runs(self, years: int, draws: InputDraws) -> Floats:
         """Make a run for each draw. The result has the `YEARLY_INDICES` by run and by year."""
@@ -204,30 +223,31 @@ class FleetProcess:
     def _simulate(
         self, rates: Floats, times: _TimeSamplers, warm_up: float, years: int, generator: Generator
     ) -> Floats:
-        load, codes, means, fixed = self.load, times.codes, 1 / rates, self._fixed_tables
-        scales = np.where(codes[..., None] < 0, means, 1.0) / (self.hour * load.step)
-        scales = np.concatenate([scales, means[:, 1:] / means.sum(axis=1, keepdims=True)], axis=1)
-        units, rows = len(fixed["rows"]), len(fixed["firm"])
+        load, codes, means = self.load, times.codes, 1 / rates
         sizes = [times.buffer_size] * len(times.samplers)
         random = BufferedRandom(generator, times.samplers, sizes)
-        buffers = np.where(codes < 0, EXPONENTIAL, len(STANDARD_SAMPLERS) + 2 * codes)
-        tables: dict[str, Any] = fixed | {
-            "buffers_of": np.hstack([buffers, buffers + (codes >= 0)]).astype(np.int32),
-            "scales": np.ascontiguousarray(scales.transpose(2, 0, 1)),
-            "random": random.arrays,
-            "tally": np.zeros((rates.shape[2], years, len(YEARLY_INDICES))),
-            "times": np.zeros(2 * units),
-            "winners": np.zeros(2 * units, np.int32),
-            **{name: np.zeros(units, np.int32) for name in ("is_down", "queue")},
-            "working": np.zeros(rows),
-            "causes_down": np.zeros(rows, np.int32),
+        whole = np.where(codes < 0, EXPONENTIAL, len(STANDARD_SAMPLERS) + 2 * codes).T
+        factors = np.where(codes[..., None] < 0, means, 1.0).T / (self.hour * load.step)
+        buffers = np.zeros((len(TIME_KINDS), len(self.fleet.rows)), np.int32)
+        scales = np.zeros((rates.shape[2], *buffers.shape))
+        for kinds, shift in ([LIFE, REPAIR], 0), ([RESIDUAL_LIFE, RESIDUAL_REPAIR], codes.T >= 0):
+            buffers[kinds, : len(codes)], scales[:, kinds, : len(codes)] = whole + shift, factors
+        fleet = self._template.new(
+            random_tables(random, random.refill)
+            | {name: np.zeros(buffers.size) for name in _TIME_PARAMETERS}
+            | {"time_buffers": buffers.ravel(), "now": -warm_up / load.step}
+        )
+        tally = np.zeros((rates.shape[2], years, len(YEARLY_INDICES)))
+        tables = {
+            "tally": tally,
+            "time_scales": scales.reshape(len(scales), -1),
+            "unavailabilities": np.ascontiguousarray((means[:, 1] / means.sum(axis=1)).T),
+            "load": self._load_arrays,
         }
-        firm, peak = float(fixed["firm"].sum()), float(load.values.max())
-        numbers = (*self.fleet.step_size, firm, peak, warm_up / load.step)
-        runs = chronology_kernel.FleetRuns(tables, numbers, min(self.crews or units, units))
+        numbers = (*self.fleet.step_size, float(load.values.max()))
+        runs = chronology_kernel.FleetRuns(fleet, tables, numbers)
         while True:
             random.refill_low(2)  # One event takes at most two draws from a buffer.
             if run_kernel(chronology_kernel.advance, runs):
-                tally: Floats = tables["tally"]
                 tally[..., ::2] *= load.step  # The kernel counts the time and the energy in steps.
                 return tally

@@ -52,7 +52,7 @@ class HazardTables:
                     known[life] = size, size + tables[-1].shape[1] - 1
                     size += tables[-1].shape[1]
                 spans[row] = known[life]
-        ages, hazards = np.hstack(tables)
+        ages, hazards = np.ascontiguousarray(np.hstack(tables))
         self._tables = {"weibulls": weibulls, "spans": spans, "ages": ages, "hazards": hazards}
 
     def new(self) -> Any:

@@ -74,7 +74,8 @@ cdef class Simulation:
     cdef public int[::1] winners
     cdef public int[::1] events  # what happens when each timer runs out
     cdef public int timer_count
-    cdef public int first_leaf
+    cdef public int first_leaf  # that of timer 0
+    cdef public int breaks_ties  # If it is 1, the leftmost of timers that run out together wins.
     cdef public int[::1] conditions
     cdef public int[::1] reasons_down  # a unit's own condition, and each common cause that is down
     cdef public int[::1] is_running

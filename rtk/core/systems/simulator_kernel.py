@@ -110,7 +110,7 @@ class Simulation:
     # Timers and queues
 
     def schedule(self, timer: cython.int, time: cython.double, event: cython.int) -> cython.void:
-        """Set a timer. Of timers that run out together, the one with the lowest number wins.
+        """Set a timer.
 
         The path to the root is known in advance, unlike in a heap, so no memory access has to wait
         for a comparison.
@@ -118,13 +118,14 @@ class Simulation:
         node: cython.Py_ssize_t = self.first_leaf + timer
         other: cython.double
         sibling_wins: cython.int
+        breaks_ties: cython.int = self.breaks_ties
         if node >= 2 * self.timer_count:  # The last leaves from the left are one level higher.
             node -= self.timer_count
         self.events[timer] = event
         self.times[node], self.winners[node] = time, timer
         while node > 1:
             other = self.times[node ^ 1]
-            sibling_wins = (other < time) | ((other <= time) & node)
+            sibling_wins = (other < time) | ((other <= time) & node & breaks_ties)
             timer += (self.winners[node ^ 1] - timer) & -sibling_wins  # This has no branch.
             time = min(time, other)
             node >>= 1

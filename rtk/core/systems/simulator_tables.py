@@ -1,6 +1,6 @@
 """Prepares the arrays of the repair simulator, whose meanings `simulator_kernel.pxd` gives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -10,6 +10,7 @@ import numpy as np
 from rtk.core.arrays import Array
 from rtk.core.errors import LimitError, RtkError
 from rtk.core.kernels import are_compiled
+from rtk.core.montecarlo.buffered import BufferedRandom
 from rtk.core.systems.plant import PartPolicy, Stock
 from rtk.core.systems.simulator_kernel import Simulation
 from rtk.core.systems.simulator_structure_kernel import StructureState
@@ -37,7 +38,7 @@ def indices(values: Any) -> Array:
 
 
 def starts_of(lists: Sequence[Sequence[int]]) -> tuple[Array, Array]:
-    """Join lists into one array. Return where each begins, with a last entry for the end, and it."""
+    """Return where each list begins when they are joined, then their end; and the joined list."""
     return indices(np.cumsum([0, *map(len, lists)])), indices([n for one in lists for n in one])
 
 
@@ -48,6 +49,12 @@ def with_tables(kernel_object: Any, tables: Mapping[str, Any]) -> Any:
     for name, value in tables.items():
         setattr(kernel_object, name, value)
     return kernel_object
+
+
+def random_tables(random: BufferedRandom, refill: Callable[[int], None]) -> Tables:
+    """Return the attributes with which a simulation takes draws, and has a buffer refilled."""
+    draws, ends, remaining = random.arrays
+    return {"draws": draws, "buffer_ends": ends, "remaining": remaining, "refill": refill}
 
 
 @dataclass(frozen=True)
@@ -72,6 +79,8 @@ class Maintenance:
     timed_units: int  # Later units than these have no events of their own.
     stocks: Sequence[Stock] = ()
     pauses: bool = False
+    # Whether simultaneous events come in the order of the units, and crews choose only after them.
+    is_ordered: bool = True
 
     @cached_property
     def _rows(self) -> Array:
@@ -102,10 +111,11 @@ class Maintenance:
             "rows": rows,
             "order_stocks": state.pop("order_stocks"),
             "timer_count": timers,
-            "first_leaf": 1 << (timers - 1).bit_length(),
+            "first_leaf": 1 << (timers - 1).bit_length() if self.is_ordered else timers,
+            "breaks_ties": int(self.is_ordered),
             "pauses": self.pauses,
             "crews": self.crews if is_short else self.timed_units,
-            "serves_at_once": not is_short,
+            "serves_at_once": not (is_short and self.is_ordered),
             "is_forcing": False,
         }
         return KernelTables(fixed, state)

@@ -1,12 +1,14 @@
 """Prepares the random times of a plant's simulation.
 
-The common families are transforms of a few standard variables. Their rows share those buffers, so
-that a plant with many different distributions costs no more than one with few.
+The common families are transforms of a few standard variables. Where a plant has few distributions,
+numpy transforms whole buffers, which is quickest. The rest share the standard variables' buffers, and
+the kernel transforms each draw, so that many different distributions cost little more than a few.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 from numpy.random import Generator
@@ -30,9 +32,13 @@ from rtk.core.montecarlo.buffered import (
     BufferedRandom,
     Sampler,
 )
-from rtk.core.systems.simulator_tables import Tables, indices
+from rtk.core.systems.simulator_tables import Tables, indices, random_tables
 
 _FIRST_REFILL, _MIN_BUFFER, _MAX_BUFFER = 256, 2048, 8192
+_MAX_TRANSFORMED_BUFFERS = 24
+
+
+_Transform: TypeAlias = tuple[int, float, float, float]  # a time's buffer, offset, scale and power
 
 
 def _log_exponential(generator: Generator, count: int) -> Floats:
@@ -47,11 +53,18 @@ _SHARED_SAMPLERS = (*STANDARD_SAMPLERS, Generator.standard_normal, _log_exponent
 _NORMAL, _LOG_EXPONENTIAL, _LOGISTIC = range(len(STANDARD_SAMPLERS), len(_SHARED_SAMPLERS))
 
 
+def _exponentiated(buffer: int, power: float, generator: Generator, count: int) -> Floats:
+    draws = _SHARED_SAMPLERS[buffer](generator, count)
+    draws *= power
+    return np.exp(np.minimum(draws, 700.0, out=draws), out=draws)
+
+
 class RandomTimes:
     """The kernel's description of some times, which come by kind of time and then by row."""
 
     def __init__(self, times: Sequence[Distribution]) -> None:
-        self._own_buffers: dict[Distribution, int] = {}
+        self._samplers: list[Sampler] = [*_SHARED_SAMPLERS]
+        self._buffers: dict[Hashable, int] = {}
         buffers, offsets, scales, powers = np.array(list(map(self._transform, times))).T.copy()
         self._tables = {
             "time_buffers": indices(buffers),
@@ -60,34 +73,44 @@ class RandomTimes:
             "time_powers": powers,
         }
 
-    def _transform(self, time: Distribution) -> tuple[int, float, float, float]:
-        """Return the buffer, offset, scale and power of a time."""
+    def _transform(self, time: Distribution) -> _Transform:
         match time:
             case Fixed(value):
                 return -1, max(value, 0.0), 0.0, 0.0
             case Exponential(mean):
                 return EXPONENTIAL, 0.0, mean, 0.0
             case Weibull(shape, scale, location):
-                return _LOG_EXPONENTIAL, location, scale, 1 / shape
+                return self._power_of(_LOG_EXPONENTIAL, location, scale, 1 / shape)
             case Lognormal(mu, sigma):
-                return _NORMAL, 0.0, math.exp(min(mu, 700.0)), sigma
+                return self._power_of(_NORMAL, 0.0, math.exp(min(mu, 700.0)), sigma)
             case Loglogistic(shape, scale):
-                return _LOGISTIC, 0.0, scale, 1 / shape
+                return self._power_of(_LOGISTIC, 0.0, scale, 1 / shape)
             case Normal(mu, sigma):
                 return _NORMAL, mu, sigma, 0.0
             case Uniform(low, high):
                 return UNIFORM, low, high - low, 0.0
             case Gamma(shape, scale):
-                return self._own_buffer(Gamma(shape, 1.0)), 0.0, scale, 0.0
-        return self._own_buffer(time), 0.0, 1.0, 0.0
+                return self._buffer_of(Gamma(shape, 1.0)), 0.0, scale, 0.0
+        return self._buffer_of(time), 0.0, 1.0, 0.0
 
-    def _own_buffer(self, time: Distribution) -> int:
-        return self._own_buffers.setdefault(time, len(_SHARED_SAMPLERS) + len(self._own_buffers))
+    def _power_of(self, buffer: int, offset: float, scale: float, power: float) -> _Transform:
+        key = buffer, power
+        if key not in self._buffers and len(self._buffers) >= _MAX_TRANSFORMED_BUFFERS:
+            return buffer, offset, scale, power
+        return self._buffer(key, partial(_exponentiated, *key)), offset, scale, 0.0
+
+    def _buffer_of(self, time: Distribution) -> int:
+        return self._buffer(time, partial(sample_clipped, time))
+
+    def _buffer(self, key: Hashable, sampler: Sampler) -> int:
+        if key not in self._buffers:
+            self._buffers[key] = len(self._samplers)
+            self._samplers.append(sampler)
+        return self._buffers[key]
 
     def tables(self, generator: Generator) -> Tables:
         """Return the attributes with which one simulation draws these times from a generator."""
-        samplers: list[Sampler] = [*_SHARED_SAMPLERS]
-        samplers += [partial(sample_clipped, time) for time in self._own_buffers]
+        samplers = self._samplers
         size = min(max((1 << 21) // len(samplers), _MIN_BUFFER), _MAX_BUFFER)
         random = BufferedRandom(generator, samplers, [size] * len(samplers))
         counts = [_FIRST_REFILL] * len(samplers)
@@ -97,5 +120,4 @@ class RandomTimes:
             random.refill(buffer, counts[buffer])
             counts[buffer] = min(2 * counts[buffer], size)
 
-        arrays = zip(("draws", "buffer_ends", "remaining"), random.arrays, strict=True)
-        return {**self._tables, **dict(arrays), "refill": refill}
+        return self._tables | random_tables(random, refill)

@@ -58,7 +58,7 @@ def read_inputs(
     """Read all the inputs, and account for their columns."""
     table = read_table(parts, reading, TableHints([*HEADER_NAMES, by]))
     unit, column = table.time_unit(reading.unit), table.pick_groups(by)
-    rows = read_part_rows(table, unit, column)
+    rows = read_part_rows(table, unit, column, of_events=joining.tree is not None)
     groups = [
         (label, [row for index in indices if (row := rows[index])])
         for label, indices in table.groups(column, table.good_rows())

@@ -26,8 +26,13 @@ PLANT_COLUMNS = (
 HEADER_NAMES = (*ID_NAMES, *COLUMNS, *PLANT_COLUMNS)
 
 
-def read_part_rows(table: Table, unit: str, by: Column | None = None) -> list[PartRow | None]:
-    """One entry for each row, with its times in `unit`. It is None where a bad row was skipped."""
+def read_part_rows(
+    table: Table, unit: str, by: Column | None = None, *, of_events: bool = False
+) -> list[PartRow | None]:
+    """One entry for each row, with its times in `unit`. It is None where a bad row was skipped.
+
+    With `of_events`, the rows may also have the forms that the events of a fault tree have.
+    """
     cells = _Cells(table, unit)
     counts = cells.parsed("count", _parse_units)
     fields: dict[str, Sequence[Any]] = {
@@ -51,7 +56,7 @@ def read_part_rows(table: Table, unit: str, by: Column | None = None) -> list[Pa
     _check_schedules(cells, policies)
     stocks = _read_stocks(cells, by)
     # This comes last, because it reports the earliest bad row of all the columns.
-    components = read_components(table, unit, by)
+    components = read_components(table, unit, by, of_events=of_events)
     return [
         PartRow(component, count or 1, policy, stock) if component else None
         for component, count, policy, stock in zip(

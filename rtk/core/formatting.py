@@ -45,6 +45,8 @@ def percent(fraction: float) -> str:
     gap = 100 - 100 * fraction
     if 0 < gap < 1:
         return f"{100 * fraction:.{min(1 - math.floor(math.log10(gap)), 14)}f}".rstrip("0") + "%"
+    if abs(100 * fraction - 1) < 5e-4:  # unlike a probability of 1, this needs no further digits
+        return "1%"
     return f"{brief(100 * fraction)}%"
 
 

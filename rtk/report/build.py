@@ -138,6 +138,24 @@ def lines(
     return curves(title, *axes, series, note)
 
 
+def exceedance_chart(table: TableView, by: list[str], column: str, title: str) -> LineChart:
+    """For each group, the share of the rows in which a column exceeds each value from 0."""
+    series, lowest = [], []
+    largest = np.abs(table.numbers(column)).max()
+    # Rounding joins the values that differ only by floating-point error.
+    decimals = 6 - min(math.floor(math.log10(largest)), 0) if 0 < largest < math.inf else 6
+    for label, rows in table.groups(by):
+        cells = np.r_[0.0, rows.numbers(column)].round(decimals)
+        values, counts = np.unique(cells, return_counts=True)
+        shares = (len(rows) + 1 - np.cumsum(counts)) / len(rows)
+        shares[-1] = shares[-2] if len(shares) > 1 else 0.0  # to show the last step on a log scale
+        series.append(Series(label, values, shares, style="steps"))
+        lowest.append(shares[-1])
+    x_axis = Axis(table.term(column).axis_label(table.unit))
+    y_axis = Axis("Share with more", "log" if 0 < min(lowest) < 0.01 else "linear")
+    return curves(title, x_axis, y_axis, series)
+
+
 def total(values: Floats) -> float:
     """The sum of the values that are defined."""
     return math.fsum(values[~np.isnan(values)])

@@ -54,6 +54,28 @@ def repairs():
     return rtk.events(LOG, show="ttr")
 
 
+def plant(**options):
+    parts = file(
+        "id,count,ttf,ttr,capacity,spares,lead_time,repair_cost",
+        'feed,1,"weibull(1.5, 20000)",24,100,,,900',
+        'pump,3,"weibull(2.5, 4000)",60,50,1,720,400',
+    )
+    return rtk.rbd(parts, structure="series(feed, atleast(2, pump))", crews=1, **FEW, **options)
+
+
+def disks(life="mttf=1e5", **options):
+    name, value = life.split("=")
+    constants = {name: value} | ({"mttr": 100} if name == "mttf" else {})
+    parts = file("id,count", "disk,6")
+    return rtk.rbd(parts, structure="atleast(4, disk)", constants=constants, **FEW, **options)
+
+
+def swept_plant():
+    parts = pd.DataFrame({"id": ["pump"], "count": 3, "mttf": 400, "mttr": 60, "capacity": 50})
+    options = {"structure": "atleast(2, pump)", "crews": "{n}", "demand": 100, "at": "1wk"}
+    return rtk.sweep(rtk.rbd, {"n": "1:3:1"}, parts, **options)
+
+
 def uniform():
     return rtk.sample("uniform(0, 1)", draws=20_000, seed=1)
 
@@ -111,6 +133,20 @@ TABLES = {
         call(rtk.sweep, rtk.netrel, {"link_down": "1e-9:1e-2:x10"}, NETWORK),
         "Unreliability",
     ),
+    "plant": (plant, "Unavailability"),
+    "plant at a time": (call(plant, at="1y", demand=100, target="99.9%"), "Production loss"),
+    "plant from new": (call(plant, at="0:1y:2mo", demand=100, target=0.99), "Production loss"),
+    "plant's parts": (call(plant, show="parts"), "Which parts cause the downtime"),
+    "plant's runs": (call(plant, show="runs", at="1y", demand=100), "Runs by production loss"),
+    "plant's cuts": (call(plant, show="cutsets"), "The smallest cuts"),
+    "swept plant": (swept_plant, "Unavailability"),
+    "disks": (call(disks, at="0:1y:3mo"), "Unavailability"),
+    "disks' parts": (call(disks, show="parts"), "Which parts cause the downtime"),
+    "disks' importance": (call(disks, show="importance"), "The weakest parts"),
+    "disks' cuts": (call(disks, show="cutsets"), "The likeliest cuts"),
+    "uncertain disks": (call(disks, "mttf=gamma(9, 1e4)", show="uncertainty"), "What causes"),
+    "no repair": (call(disks, "ttf=weibull(2, 1y)", at="0:1y:2mo"), "Reliability"),
+    "no repair or time": (call(disks, "ttf=weibull(2, 1y)"), "Time to the first failure"),
     "robustness": (call(rtk.percolate, *DESIGNS, seed=1), "Molloy-Reed"),
     "percolation": (call(rtk.percolate, *DESIGNS, show="curve", seed=1), "Percolation curve"),
     "percolation runs": (runs, "Robustness"),

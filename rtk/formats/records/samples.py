@@ -19,7 +19,7 @@ from rtk.formats.tables.usage import own_columns
 
 _TIME_NAMES = lazy_pattern(r".*time|duration|start|end|exposure|at|m?tt[fr]")
 _COMPOUND_DURATION = lazy_pattern(r"(?:\d+ ?[a-z]+ ?){2,4}|\d+:\d\d:\d\d")
-_DIMENSIONLESS = ("count", "event", "events", "repairs", "n", "share", "gain", "order")
+_DIMENSIONLESS = ("count", "event", "events", "repairs", "n", "share", "gain", "order", "cost")
 
 
 def pick_measure(table: Table, names: Sequence[str], by: str | None) -> None:

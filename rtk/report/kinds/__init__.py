@@ -25,6 +25,8 @@ from rtk.report.kinds import (
     logic,
     measures,
     networks,
+    plant_records,
+    plants,
     power,
     risk,
     robustness,
@@ -37,6 +39,8 @@ from rtk.report.scales import Axis
 
 # The first kind that matches is taken, so those that require the most names are sorted first.
 KINDS: list[MeasureKind | RecordKind] = [
+    *plants.KINDS,
+    *plant_records.KINDS,
     *logic.KINDS,
     *chains.KINDS,
     *fitting.KINDS,

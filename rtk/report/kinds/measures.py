@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtk.core.arrays import Floats, object_array
+from rtk.core.arrays import Floats, Texts, object_array
 from rtk.core.errors import counted
 from rtk.core.formatting import join_words
 from rtk.core.tables.lookup import unknown_measure
@@ -143,9 +143,18 @@ def _title(rows: TableView, name: str, varying: Sequence[str]) -> str:
     return rows.term(name).label + f" of {item}" * bool(item) + at
 
 
+def _labels(rows: TableView, varying: Sequence[str]) -> Texts:
+    """A label for each row. Among rows that have a time, one without is that of the long run."""
+    labels = rows.labels(varying)
+    if "at" not in varying:
+        return labels
+    steady = object_array(f"{label}, long run" if label else "Long run" for label in labels)
+    return np.where(rows.texts("at") == "", steady, labels)
+
+
 def _bars(rows: TableView, name: str, has_system: bool) -> Chart:
     varying = [*group_columns(rows), *rows.varying(["item", "at"])]
-    names = rows.labels(varying)
+    names = _labels(rows, varying)
     if has_system:
         names = np.where(rows.texts("item") == "", [f"System{n and ', '}{n}" for n in names], names)
     order = rows.term(name).better or (0 if len(rows) <= MAX_BARS else -1)  # the worst first
@@ -161,7 +170,10 @@ def _curve(rows: TableView, name: str, x_name: str, request: PlotRequest) -> Lin
     varying = [*group_columns(rows), *rows.varying(["item", "at"])]
     by = [column for column in varying if column != x_name]
     timed = rows.defined(x_name)
-    groups = [(label or "System" * bool(by), subset) for label, subset in timed.groups(by)]
+    groups = [
+        (_labels(subset.take(slice(1)), by)[0] or "System" * bool(by), subset)
+        for _, subset in timed.groups(by)
+    ]
     if by == ["item"] and len(groups) > MAX_SERIES:
         groups.sort(key=lambda group: -group[1].numbers("value").max())
     y_axis = build.axis_of(rows, name, timed.numbers("value"))
@@ -172,7 +184,7 @@ def _curve(rows: TableView, name: str, x_name: str, request: PlotRequest) -> Lin
         _title(rows, name, varying),
         groups,
         (x_name, "value", "lower", "upper"),
-        (Axis(term.axis_label(rows.unit), _x_scale(x)), y_axis),
+        (Axis(term.axis_label(rows.unit), x_scale(x)), y_axis),
         style="points" if request.kind == "scatter" else None,
         note=build.interval_note(timed, "bands"),
     )
@@ -182,7 +194,7 @@ def _curve(rows: TableView, name: str, x_name: str, request: PlotRequest) -> Lin
     return chart
 
 
-def _x_scale(values: Floats) -> AxisScale:
+def x_scale(values: Floats) -> AxisScale:
     """A log scale for points that are spaced geometrically, and otherwise a linear one."""
     distinct = np.unique(values[np.isfinite(values)])
     positive = distinct[distinct > 0]

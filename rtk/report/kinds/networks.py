@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtk.core.arrays import object_array
 from rtk.core.errors import counted, quoted
 from rtk.core.formatting import brief, join_words, percent
 from rtk.core.tables.printed import TableView
@@ -17,6 +18,7 @@ from rtk.report.charts import BarChart, Chart
 from rtk.report.kinds import edge_tables
 from rtk.report.kinds.kind import MeasureKind, RecordKind
 from rtk.report.phrases import Findings, KeyFigure, duration, odds
+from rtk.report.scales import Axis
 
 _HOURS_A_YEAR = 8760
 _WIDE = 0.1
@@ -47,8 +49,11 @@ def _nines(down: float) -> str:
     return f"{math.floor(-10 * math.log10(down) + 1e-9) / 10:g} nines" if 0 < down <= 0.1 else ""
 
 
-def availability(table: TableView) -> Findings:
-    """The availability in nines, the downtime in a year, and how often outages come."""
+def availability(table: TableView, period: str = "") -> Findings:
+    """The availability in nines, the downtime in a year, and how often outages come.
+
+    `period` follows its name, to tell it from other figures in the same findings.
+    """
     rows, up, down = _worst_with_complement(table, "availability")
     at, nines, shown = phrases.when(table, up.at), _nines(down.value), _percent_near_one(up, down)
     hours, lower, upper = (_HOURS_A_YEAR * share for share in (down.value, down.lower, down.upper))
@@ -62,7 +67,7 @@ def availability(table: TableView) -> Findings:
     of_item += f", the weakest of {len(rows):,}," * (len(rows) > 1)
     restated = f" ({downtime})" * (hours > 0 and phrases.natural_unit(hours, "h") != "h")
     yield build.sentences(
-        f"The availability{of_item}{at} is {shown}{nines and f', or {nines}'}:",
+        f"The availability{of_item}{at or period} is {shown}{nines and f', or {nines}'}:",
         f"{brief(hours)} hours{restated} of downtime a year.",
         phrases.uncertainty_sentence(yearly, "the downtime"),
     )
@@ -170,18 +175,28 @@ def _members(cut: str) -> list[str]:
 
 
 def _cut_charts(table: TableView, by: list[str]) -> Iterator[Chart]:
+    if not len(table.defined("probability")):  # the parts do not fail independently
+        for label, rows in table.groups(by):
+            labels = object_array(" + ".join(_members(cut)) for cut in rows.texts("events"))
+            title = "The smallest cuts" + (label and f", {label}")
+            chart = build.bars(title, rows, "order", labels, order=1)
+            yield replace(chart, axis=Axis("Parts in the cut", "whole"))
     for chart in ranked_part_charts("The likeliest cuts", table, by, "probability", "events"):
         names = [" + ".join(_members(cut)) for cut in chart.names]
         yield replace(chart, names=names, axis=build.axis_of(table, "probability", chart.values))
 
 
 def _cut_findings(table: TableView) -> Findings:
-    cuts = _at_last_time(table).ranked("probability")
+    if len(cuts := _at_last_time(table).ranked("probability")):
+        chance, share = percent(cuts.number("probability")), percent(cuts.number("share"))
+        members = join_words(_members(cuts.text("events")))
+        sentence = f"The likeliest way to fail is the loss of {members}, with a chance of {chance}."
+        yield sentence + f" That is {share} of the system's." * table.has("share")
+    else:
+        cuts = _at_last_time(table).ranked("order", ascending=True)
+        members = join_words(_members(cuts.text("events")))
+        yield f"The cuts have no probabilities. No cut is smaller than the loss of {members}."
     single = int((cuts.numbers("order") == 1).sum())
-    chance, share = percent(cuts.number("probability")), percent(cuts.number("share"))
-    members = join_words(_members(cuts.text("events")))
-    sentence = f"The likeliest way to fail is the loss of {members}, with a chance of {chance}."
-    yield sentence + f" That is {share} of the system's." * table.has("share")
     yield (
         f"Of the {counted(len(cuts), 'cut')} listed, {single or 'none'} rest{'s' * (single < 2)} "
         "on a single part."

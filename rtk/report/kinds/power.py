@@ -78,21 +78,6 @@ def _outage_findings(table: TableView) -> Findings:
     )
 
 
-def _exceedance_chart(table: TableView, by: list[str], column: str, title: str) -> Chart:
-    series, lowest = [], []
-    for label, rows in table.groups(by):
-        values, counts = np.unique(np.r_[0.0, rows.numbers(column)].round(6), return_counts=True)
-        shares = (len(rows) + 1 - np.cumsum(counts)) / len(rows)
-        shares[-1] = (
-            shares[-2] if len(shares) > 1 else 0.0
-        )  # so that the last step shows on a log scale
-        series.append(Series(label, values, shares, style="steps"))
-        lowest.append(shares[-1])
-    x_axis = Axis(table.term(column).axis_label(table.unit))
-    y_axis = Axis("Share with more", "log" if 0 < min(lowest) < 0.01 else "linear")
-    return build.curves(title, x_axis, y_axis, series)
-
-
 def _year_findings(table: TableView) -> Findings:
     hours = table.numbers("lole_hours")
     yield KeyFigure(
@@ -234,14 +219,14 @@ KINDS: tuple[MeasureKind | RecordKind, ...] = (
     RecordKind(
         "Simulated years",
         "year lole_hours lole_days eue lolf",
-        lambda table, by: [_exceedance_chart(table, by, "lole_hours", "Years by hours short")],
+        lambda table, by: [build.exceedance_chart(table, by, "lole_hours", "Years by hours short")],
         _year_findings,
         terms={"lole_hours": Term("Shortfall in the year", "hours", -1)},
     ),
     RecordKind(
         "Cascades",
         "run failed demand_lost blackout lines_tripped",
-        lambda table, by: [_exceedance_chart(table, by, "demand_lost", "Runs by demand lost")],
+        lambda table, by: [build.exceedance_chart(table, by, "demand_lost", "Runs by demand lost")],
         _run_findings,
     ),
     RecordKind(

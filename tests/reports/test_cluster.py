@@ -15,6 +15,18 @@ pytestmark = pytest.mark.xdist_group("cluster")
 
 COUNTS = "printf 'id,failures,uptime,repairs,downtime\\na-b,3,900,3,4\\nb-c,1,900,1,2\\n'"
 NETWORK = "examples/backbone/backbone.csv"
+PLANT = (
+    "rtk rbd examples/plant/parts.csv --structure examples/plant/structure.txt --crews 1 "
+    "--demand 100 --set spares=1 --set ttf='weibull(2, 4000)'"
+)
+# Each has enough runs for several chunks.
+PLANT_LINES = [
+    f"{PLANT} --at 1y --target 99.9% -n 3e4",
+    f"{PLANT} --at 1y --show parts -n 2e4",
+    f"{PLANT} --at 1y --show runs -n 2e4",
+    "rtk fit examples/plant/lives.csv --by id --dist weibull --best | "
+    "rtk rbd --set ttr=100 --crews 1 --at 1y -n 2000",
+]
 LINES = [
     f"{COUNTS} | rtk sl-sample -n 4e4",
     "printf 'from,to,events,exposure\\nup,down,3,90\\ndown,up,3,9\\n' | rtk three-state",
@@ -40,6 +52,7 @@ LINES = [
     f"{COUNTS} | rtk sweep WHERE t=b,c -- netrel <(printf 'source,target\\na,b\\nb,c\\n') "
     f"--components - --terminals a,{{t}}",
     f"rtk sweep WHERE p=0.5:0.9:0.1 -- netrel {NETWORK} --link-up {{p}} --at 1",
+    *PLANT_LINES,
 ]
 
 
@@ -60,6 +73,12 @@ def run(line, where):
 def test_the_output_is_that_of_one_worker(cluster, line):
     alone = run(line, "-j 1")
     assert alone[0] == 0 and run(line, f"--scheduler {cluster.address}") == alone
+
+
+@pytest.mark.parametrize("line", PLANT_LINES, ids=["measures", "parts", "runs", "fitted"])
+def test_two_local_workers_simulate_a_plant_as_one_does(line):
+    alone = run(line, "-j 1")
+    assert alone[0] == 0 and run(line, "-j 2") == alone
 
 
 def test_an_error_on_a_worker_is_the_same_error(cluster):

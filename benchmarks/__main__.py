@@ -6,6 +6,7 @@ from pathlib import Path
 
 from benchmarks import (
     batch,
+    blocks,
     fitting,
     logic,
     networks,
@@ -32,6 +33,7 @@ def main() -> None:
             *units.BENCHMARKS,
             *fitting.BENCHMARKS,
             *networks.BENCHMARKS,
+            *blocks.BENCHMARKS,
             *uncertainty.BENCHMARKS,
             *robustness.BENCHMARKS,
             *security.BENCHMARKS,

@@ -233,7 +233,8 @@ def test_an_uncertain_lead_time_gives_a_credible_interval_unless_point():
     lines = ["id,mttf,mttr,spares,lead_time", 'a,8,1,0,"exponential(uniform(0.5, 1.5))"']
     assert long_run(quietly(*lines, point=True)) == close(0.2, 1e-9)
     with warnings.catch_warnings(action="ignore"):
-        assert set(quietly(*lines, strict=False).interval) == {"95% credible"}
+        table = quietly(*lines, strict=False)
+    assert measure(table, "unavailability", "interval") == "95% credible"
 
 
 def test_a_graph_takes_rows_in_any_order_and_its_own_data_for_the_rest():

@@ -190,7 +190,9 @@ class FleetProcess:
             if fleet.rows[n].members
         }
         policies, timed_units = [PartPolicy()] * len(order), int(self._counts.sum())
-        units = Maintenance(counts, policies, causes, self.crews, timed_units, is_ordered=False).tables()
+        units = Maintenance(
+            counts, policies, causes, self.crews, timed_units, is_ordered=False
+        ).tables()
         units.fixed["capacities"], units.fixed["throughput"] = steps[order], steps[order] @ counts
         return SimulationTemplate(units)
 

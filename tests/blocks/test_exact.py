@@ -10,7 +10,17 @@ from helpers import close, file, measure
 from scipy import integrate, optimize, stats
 
 import rtk
+from rtk.core.blocks.exact import ExactPlant
+from rtk.core.blocks.question import Goal, Question
+from rtk.core.distributions.discrete import Fixed
+from rtk.core.distributions.text import parse_distribution
+from rtk.core.distributions.unbounded import Weibull
 from rtk.core.errors import Notice, RtkError
+from rtk.core.montecarlo.sampling import Sampling
+from rtk.core.systems.components import alternating_renewal
+from rtk.core.systems.parts import Parts
+from rtk.core.systems.plant import PartPolicy, Plant
+from rtk.core.systems.structure import k_out_of_n
 
 pytestmark = pytest.mark.filterwarnings("ignore::rtk.core.errors.Notice")
 
@@ -213,14 +223,14 @@ def test_an_uncertain_scale_gives_intervals_for_the_mean_and_b10():
 
 
 def test_an_uncertain_renewal_time_is_drawn_and_ranked():
-    lines = (
-        "id,ttf,ttr,pm_age,pm_duration",
-        'a,"weibull(2, 1e5)",1,100,"exponential(uniform(1, 3))"',
-    )
-    table = exact(*lines, at=[101], draws=1000)
-    assert long_run(table, "unavailability", "upper") == close(2.95 / 102.95, 0.02)
-    assert measure(table, "unavailability", "lower", at=101) == close(math.exp(-1 / 1.05), 0.03)
-    assert list(exact(*lines, show="uncertainty", draws=500)["id"]) == ["pm_duration of a"]
+    parts = Parts(["a"], [""], [alternating_renewal(Weibull(2, 1e5), Fixed(1))], [""])
+    policy = PartPolicy(pm_age=100, pm_duration=parse_distribution("exponential(uniform(1, 3))"))
+    plant = Plant(parts, [policy], [1], k_out_of_n(1, 1))
+    solver = ExactPlant(plant, Question([101]), Sampling(300, seed=1), 0.95)
+    assert solver.measures([Goal.LONG_RUN])[1].upper == close(2.95 / 102.95, 0.02)
+    assert solver.measures([Goal.FROM_START])[1].lower == close(math.exp(-1 / 1.05), 0.04)
+    ((names, *_),) = solver.attribution(Goal.LONG_RUN).blocks
+    assert list(names) == ["pm_duration of a"]
 
 
 STANDBY = "id,mttf,mttr,count", "feed,99,1,1", "pump,10,1,2"

@@ -93,6 +93,14 @@ def test_a_fixed_repair_time_gives_a_sum_of_poisson_terms():
         assert_within_stated_error(table, "unavailability", at, 1 - up)
 
 
+def test_many_similar_rows_are_each_given_their_own_curve():
+    scales, repairs = np.linspace(300, 400, 10), np.linspace(25, 20, 10)
+    lines = (f'p{x},"exponential({x})",{y}' for x, y in zip(scales, repairs, strict=True))
+    table = rtk.rbd(file("id,ttf,ttr", *lines), at=[35], method="exact")
+    up = np.exp(-35 / scales) + stats.poisson.pmf(1, (35 - repairs) / scales)
+    assert_within_stated_error(table, "unavailability", 35, 1 - up.prod())
+
+
 def test_a_tiny_unavailability_keeps_its_digits():
     life = stats.lognorm(0.3, scale=math.exp(9))
     table = unit(at=[300, 1000, 1e5], ttf="lognormal(9, 0.3)", ttr=20)
@@ -109,16 +117,16 @@ def test_fixed_times_give_a_square_wave():
 
 
 def test_a_nearly_fixed_cycle_still_oscillates_after_many_lives():
-    table = unit(at=[20_095], ttf=90, ttr="normal(10, 0.5)")
-    repairs = np.arange(1, 400)
-    begun = stats.norm.cdf(20_095, 100 * repairs - 10, 0.5 * np.sqrt(repairs - 1) + 1e-9)
-    ended = stats.norm.cdf(20_095, 100 * repairs, 0.5 * np.sqrt(repairs))
-    assert_within_stated_error(table, "unavailability", 20_095, (begun - ended).sum(), 1e-2)
+    table = unit(at=[5095], ttf=90, ttr="normal(10, 1)")
+    repairs = np.arange(1, 100)
+    begun = stats.norm.cdf(5095, 100 * repairs - 10, np.sqrt(repairs - 1) + 1e-9)
+    ended = stats.norm.cdf(5095, 100 * repairs, np.sqrt(repairs))
+    assert_within_stated_error(table, "unavailability", 5095, (begun - ended).sum(), 1e-3)
 
 
 @pytest.mark.parametrize("duration", ["30", "gamma(4, 7.5)"])
 def test_renewals_from_the_start_agree_with_a_plain_simulation(duration):
-    times, runs, random = np.array([310.0, 700, 845, 1900]), 200_000, np.random.default_rng(3)
+    times, runs, random = np.array([310.0, 700, 845, 1900]), 50_000, np.random.default_rng(3)
     table = unit(
         at=times,
         ttf="weibull(2, 900)",

@@ -23,6 +23,7 @@ from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.option_names import option_name
 from rtk.core.systems.measures import DEFAULT_CUT_SETS
 from rtk.core.systems.plant import Plant
+from rtk.core.systems.rankings import with_spread_last
 from rtk.core.tables.results import AT_BEST_ESTIMATES, Measure, Result, stack_results
 from rtk.core.uncertainty.attribution import USUAL_DRAWS, attribution_table
 from rtk.core.uncertainty.draws import InputDraws
@@ -35,11 +36,17 @@ from rtk.core.uncertainty.propagation import (
 
 _DEFAULT_WORK = 1e9  # the default number of draws takes about this many operations for each goal
 _MIN_DRAWS = 200
+_MAX_CELLS = 1 << 24
 _ATTRIBUTED = ("unavailability", "unreliability", "mean_unavailability", "mttf")
 
 
 def _drawn_rows(goal: ExactGoal, places: list[int], draws: InputDraws) -> Floats:
     return np.array(np.broadcast_to(goal.drawn(draws)[places], (len(places), draws.count)))
+
+
+def _chunk_size(goal: ExactGoal) -> int:
+    """The usual number of draws in a chunk, or fewer if even those would take too much memory."""
+    return max(min(chunk_size_for(goal.footprint), _MAX_CELLS // goal.footprint), 1)
 
 
 class ExactPlant:
@@ -123,7 +130,7 @@ class ExactPlant:
             sampling,
             self._level,
             watched=len(places),
-            footprint=goal.footprint,
+            size=_chunk_size(goal),
             needs_value=not is_exact[places].all(),
         )
         values = goal.best.copy()
@@ -147,26 +154,17 @@ class ExactPlant:
         """Rank the uncertain inputs by their shares in the spread of the goal's chief measure."""
         solution = self._solved(goal)
         names = [row.measure for row in solution.rows]
-        name = next(name for name in (*_ATTRIBUTED, names[0]) if name in names)
+        name = next(name for name in _ATTRIBUTED if name in names)
         place = len(names) - 1 - names[::-1].index(name)  # at the last time
         sampling = self._sampling
         if sampling.precision:  # a precision is that of a measure, and not of a ranking
             sampling = replace(sampling, precision=None, has_default_size=True)
         sampling = affordable(sampling, _DEFAULT_WORK / solution.cost, 2000, USUAL_DRAWS)
-        model, size = partial(_drawn_rows, solution, [place]), chunk_size_for(solution.footprint)
+        model, size = partial(_drawn_rows, solution, [place]), _chunk_size(solution)
         return attribution_table(model, name, sampling, size=size)
-
-    def can_tabulate_parts(self) -> bool:
-        """Whether `parts_table` applies. Totals up to a given time must be simulated."""
-        return not self._question.times and self.can_solve(Goal.LONG_RUN)
 
     def parts_table(self) -> Result:
         """Return what each row's units do in a year of the long run."""
-        if not self.can_tabulate_parts():
-            raise RtkError(
-                f"{option_name('show', 'parts')} has an exact method only in the long run. "
-                f"Leave out {option_name('at')}, or use {option_name('method', 'simulate')}."
-            )
         goal, year = self._solved(Goal.LONG_RUN), self._question.year
         assert isinstance(goal, LongRun)
         method = f"exact; {goal.methods}" + f"; {AT_BEST_ESTIMATES}" * bool(
@@ -214,7 +212,7 @@ class ExactPlant:
                     "share of the outages and of the downtime."
                 )
             tables.append(module_importance(states, limit, self._sampling, self._level))
-        return self._at_each(tables, times)
+        return with_spread_last(self._at_each(tables, times))
 
     def cut_table(self, limit: int | None) -> Result:
         """List the most probable minimal cut sets, or the smallest if the units are dependent."""

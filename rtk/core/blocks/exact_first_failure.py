@@ -102,8 +102,7 @@ class FirstFailure(ExactGoal):
             for some in self.batches(times, draws):
                 states = [(*module.first_failure(some), unknown) for module in solved]
                 pieces.append(self.modules.composition.state(states)[side])
-        width = max(piece.shape[1] for piece in pieces) if draws == 1 else draws
-        return np.concatenate([np.broadcast_to(x, (len(x), width)) for x in pieces])
+        return np.concatenate([np.broadcast_to(x, (len(x), draws)) for x in pieces])
 
     def _cuts(self, solved: Sequence[SolvedModule], most: int) -> Floats:
         units = [unit for unit in solved if isinstance(unit, RenewalUnit)]

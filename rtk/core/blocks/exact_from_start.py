@@ -10,16 +10,21 @@ from rtk.core.arrays import Floats, safe_ratio
 from rtk.core.blocks.exact_goals import MAX_COST, ExactGoal, error_text
 from rtk.core.blocks.exact_modules import NoExactMethodError
 from rtk.core.blocks.renewal import RenewalUnit, is_solved_from_start, needs_grids
+from rtk.core.blocks.renewal_batches import BatchedModules
 from rtk.core.blocks.renewal_equation import MAX_JUMPS, Grid, coarsest_grids
 from rtk.core.blocks.solution import SolvedModule
 from rtk.core.numerics.adaptive_quadrature import interval_integrals
 from rtk.core.tables.results import Measure
 from rtk.core.uncertainty.draws import InputDraws
 
+_MEASURES = ("availability", "unavailability", "mean_unavailability", "production_loss")
 _TOLERANCE, _TOLERANCE_OF_DRAWS = 1e-6, 1e-3  # of the renewal equation
 _MAX_ERROR = 1e-2  # with a larger one, the plant is simulated
-_NODES_TO_REFINE, _MAX_NODES = 1 << 19, 1 << 22  # in all the grids together
-_NODES_OF_DRAWS = 1 << 14
+# Limits on the nodes of all the grids together: at the first levels, in order to reach either
+# tolerance, and for each draw. The last is the limit for one grid, which bounds the memory.
+_MAX_NODES, _NODES_IF_ROUGH, _NODES_IF_ACCURATE = 1 << 24, 1 << 21, 1 << 19
+_USUAL_NODES_OF_DRAW, _MAX_NODES_OF_DRAW = 1 << 14, 1 << 17
+_MAX_GRID = 1 << 19
 _COST_OF_NODE = 500
 
 
@@ -61,49 +66,65 @@ class FromStart(ExactGoal):
         is_uncertain = self.modules.plant.parts.models[unit.row].uncertain
         return is_uncertain and unit.cycle.comes_back and unit.cycle.has_fixed_life
 
-    def _nodes(self, level: int) -> int:
-        return sum(grid.size for grids in self._grids.values() for grid in grids) << level
+    @cached_property
+    def _sizes(self) -> list[int]:
+        return [grid.size for grids in self._grids.values() for grid in grids]
 
-    def _curves(self, solved: Sequence[SolvedModule], draws: int, times: Floats) -> Floats:
+    def _fits(self, level: int, nodes: int) -> bool:
+        largest = max(self._sizes, default=0)
+        return sum(self._sizes) << level <= nodes and largest << level <= _MAX_GRID
+
+    def _curves(self, solved: BatchedModules, draws: int, times: Floats) -> Floats:
         """The availability, unavailability and loss, as times by those by draws."""
         pieces = []
         for some in self.batches(times, draws):
-            states = [module.at(some) for module in solved]
+            states = solved.at(some)
             curves = list(self.modules.composition.state([state[:3] for state in states])[:2])
             if self.question.demand is not None:
                 curves.append(self.production_loss(states))
             pieces.append(np.stack(np.broadcast_arrays(*curves), axis=1))
-        width = max(piece.shape[-1] for piece in pieces)
-        return np.concatenate([np.broadcast_to(x, (*x.shape[:2], width)) for x in pieces])
+        return np.concatenate([np.broadcast_to(x, (*x.shape[:2], draws)) for x in pieces])
+
+    def _means(self, solved: BatchedModules, draws: InputDraws, level: int) -> _Solution:
+        """The means of the unavailability and of the loss, up to each time above 0."""
+        times, is_drawn = self._times[self._times > 0], draws.generator is not None
+        near_start = times[-1] * np.exp2(-np.arange(2.0, 14.0 if is_drawn else 42.0, 2.0))
+        cuts = np.unique(np.concatenate([near_start, *solved.cuts()]))
+        order = 8 if is_drawn or self._grids else 16
+        points = (len(cuts) + len(times)) * (order + 1)
+        if is_drawn:
+            tolerance, max_points = 1e-5, 4 * points + 2000
+        else:
+            tolerance = max(1e-5 / 4**level, 1e-9) if self._grids else 1e-11
+            affordable = int(MAX_COST / (self.cost_of_state + self.cost_of_loss))
+            if points > affordable:
+                raise NoExactMethodError("the availability has too many jumps and peaks")
+            max_points = min(affordable, 16 * points + 100_000)
+        integrals, errors = interval_integrals(
+            lambda some: self._curves(solved, draws.count, some)[:, 1:],
+            times,
+            cuts,
+            tolerance,
+            order=order,
+            max_points=max_points,
+        )
+        totals = integrals.cumsum(axis=0)
+        means = (totals / times[:, None, None]).clip(max=1.0)
+        return _Solution(means, _relative(errors.cumsum(axis=0), totals).max(axis=-1), points)
 
     def _solve(self, draws: InputDraws, level: int) -> _Solution:
-        times, is_drawn = self._times, draws.generator is not None
-        solved = self.modules.solved(draws, float(times[-1]), self._grids, level)
-        curves = partial(self._curves, solved, draws.count)
-        curves(times[:1])  # which measures the memory and the work that the throughput takes
-        at = curves(times)
-        means, errors, points = at[:, 1:], np.zeros_like(at[:, 1:]), 1
+        times = self._times
+        solved = BatchedModules(self.modules.solved(draws, float(times[-1]), self._grids, level))
+        if self.question.demand is not None and not self.cost_of_loss:
+            self._curves(solved, draws.count, times[:1])  # which measures the throughput's size
+        at = self._curves(solved, draws.count, times)
+        # A mean up to time 0 is the value there.
+        values, points = np.hstack([at[:, :2], at[:, 1:]]), 1
+        errors = np.zeros(values.shape[:2])
         if times[-1] > 0:
-            cuts = [unit.cuts() for unit in solved if isinstance(unit, RenewalUnit)]
-            cuts.append(times[-1] * np.exp2(-np.arange(2.0, 14.0 if is_drawn else 42.0, 2.0)))
-            tolerance = 1e-5 if is_drawn else max(1e-5 / 4**level, 1e-9) if self._grids else 1e-11
-            order, edges = 8 if is_drawn or self._grids else 16, np.unique(np.concatenate(cuts))
-            points = (len(edges) + len(times)) * (order + 1)
-            affordable = int(MAX_COST / (self.cost_of_state + self.cost_of_loss))
-            if not is_drawn and points > affordable:
-                raise NoExactMethodError("the availability has too many jumps and peaks")
-            most = 4 * points + 2000 if is_drawn else min(affordable, 16 * points + 100_000)
-            integrals, errors = interval_integrals(
-                lambda t: curves(t)[:, 1:], times, edges, tolerance, order=order, max_points=most
-            )
-            totals, spans = integrals.cumsum(axis=0), times[:, None, None]
-            means = np.where(spans > 0, safe_ratio(totals, spans), means).clip(max=1.0)
-            errors = _relative(errors.cumsum(axis=0), totals)
-        columns = {"availability": 0, "unavailability": 1, "mean_unavailability": 2}
-        cells = [columns.get(row.measure, 3) for row in self.rows]
+            values[times > 0, 2:], errors[times > 0, 2:], points = self._means(solved, draws, level)
         places = np.searchsorted(times, [row.at for row in self.rows])
-        values = np.hstack([np.broadcast_to(at[:, :2], (len(at), 2, means.shape[-1])), means])
-        errors = np.c_[np.zeros((len(times), 2)), errors.max(axis=-1)]
+        cells = [_MEASURES.index(row.measure) for row in self.rows]
         return _Solution(values[places, cells], errors[places, cells], points)
 
     @property
@@ -113,7 +134,7 @@ class FromStart(ExactGoal):
     @cached_property
     def _solutions(self) -> list[_Solution]:
         """The solution at each level, from halving the steps until the figures stop changing."""
-        if self._nodes(2) > _MAX_NODES:
+        if not self._fits(2, _MAX_NODES):
             raise NoExactMethodError("the renewal equation needs too many steps")
         solutions = [self._solve(InputDraws(), 0)]
         changes = [np.full(len(self.rows), np.inf)]
@@ -123,9 +144,9 @@ class FromStart(ExactGoal):
             # Two levels may agree by chance, so the change before the last one counts too.
             errors = errors + np.maximum(changes[-1], changes[-2] / 4)
             solutions.append(_Solution(values, errors, points))
-            error, nodes = solutions[-1].errors.max(), self._nodes(len(solutions))
-            limit = _MAX_NODES if error > _TOLERANCE_OF_DRAWS else _NODES_TO_REFINE
-            if len(solutions) > 2 and (error <= _TOLERANCE or nodes > limit):
+            error = errors.max()
+            nodes = _NODES_IF_ROUGH if error > _TOLERANCE_OF_DRAWS else _NODES_IF_ACCURATE
+            if len(solutions) > 2 and (error <= _TOLERANCE or not self._fits(len(solutions), nodes)):
                 break
         if not solutions[-1].errors.max() <= _MAX_ERROR:
             raise NoExactMethodError("the numerical solution does not converge")
@@ -138,15 +159,15 @@ class FromStart(ExactGoal):
         for level, solution in enumerate(self._solutions):
             change = _relative(np.abs(solution.values - finest.values), finest.values)[:, 0]
             errors.append(change + finest.errors + 1e-5)
-            allowed = (
-                _MAX_ERROR if self._nodes(level + 1) > _NODES_OF_DRAWS else _TOLERANCE_OF_DRAWS
-            )
-            if errors[-1].max() <= allowed:
+            is_cheap = self._fits(level + 1, _USUAL_NODES_OF_DRAW)
+            if errors[-1].max() <= (_TOLERANCE_OF_DRAWS if is_cheap else _MAX_ERROR):
                 break
         return errors
 
     @property
     def best(self) -> Floats:
+        if self._drawn_nodes > _MAX_NODES_OF_DRAW:
+            raise NoExactMethodError("the renewal equation takes too long for each draw")
         return self._solutions[-1].values[:, 0]
 
     def drawn(self, draws: InputDraws) -> Floats:
@@ -167,7 +188,7 @@ class FromStart(ExactGoal):
         return super().footprint + 8 * self._points + 30 * self._drawn_nodes
 
     def approximation(self, row: Measure, *, in_draws: bool = False) -> str:
-        is_integral = row.measure in ("mean_unavailability", "production_loss")
+        is_integral = row.measure in _MEASURES[2:]
         if not (row.at and (self._grids or is_integral)):
             return ""
         errors = self._errors_in_draws[-1] if in_draws else self._solutions[-1].errors

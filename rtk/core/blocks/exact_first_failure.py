@@ -62,7 +62,7 @@ def _first_time_at(failed: Curve, share: float, near: Floats, cuts: Floats, widt
     times = np.r_[0.0, np.exp2(np.arange(first - 8, last + 2)), cuts, cuts * (1 - 1e-13)]
     if not np.isfinite(near).all():
         times = np.r_[times, np.exp2(np.arange(-64.0, _LAST_OCTAVE + 1, 16))]
-    low, high, at_low, at_high = 0.0, math.inf, 0.0, 1.0
+    low, high, at_low, at_high = np.array([[0.0], [math.inf], [0.0], [1.0]])
     while True:
         values = failed(times := np.unique(times))
         is_inside = (low <= times[:, None]) & (times[:, None] < high)

@@ -1,7 +1,6 @@
 """The measures of a plant at given times and up to them, from the curves of its modules."""
 
-from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ from rtk.core.blocks.exact_modules import NoExactMethodError
 from rtk.core.blocks.renewal import RenewalUnit, is_solved_from_start, needs_grids
 from rtk.core.blocks.renewal_batches import BatchedModules
 from rtk.core.blocks.renewal_equation import MAX_JUMPS, Grid, coarsest_grids
-from rtk.core.blocks.solution import SolvedModule
 from rtk.core.numerics.adaptive_quadrature import interval_integrals
 from rtk.core.tables.results import Measure
 from rtk.core.uncertainty.draws import InputDraws
@@ -144,9 +142,9 @@ class FromStart(ExactGoal):
             # Two levels may agree by chance, so the change before the last one counts too.
             errors = errors + np.maximum(changes[-1], changes[-2] / 4)
             solutions.append(_Solution(values, errors, points))
-            error = errors.max()
+            error, level = errors.max(), len(solutions)
             nodes = _NODES_IF_ROUGH if error > _TOLERANCE_OF_DRAWS else _NODES_IF_ACCURATE
-            if len(solutions) > 2 and (error <= _TOLERANCE or not self._fits(len(solutions), nodes)):
+            if level > 2 and (error <= _TOLERANCE or not self._fits(level, nodes)):
                 break
         if not solutions[-1].errors.max() <= _MAX_ERROR:
             raise NoExactMethodError("the numerical solution does not converge")

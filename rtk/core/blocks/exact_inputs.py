@@ -46,7 +46,7 @@ def _time_and_mean(rate: Floats | float, time: Distribution | None) -> tuple[Dis
     if (rates > _MAX_RATE).all():
         return Fixed(0.0), np.zeros(1)
     means = 1 / rates
-    return time or Exponential(means if len(means) > 1 else means.item()), means  # type: ignore[arg-type]
+    return time or Exponential(means if len(means) > 1 else means.item()), means
 
 
 def _draw_row(model: PartModel, draw: ParameterSampler) -> RowTimes | PartState:

@@ -17,7 +17,8 @@ def _clenshaw_curtis_weights(order: int) -> Floats:
     degrees = np.arange(order + 1)
     moments = np.zeros(order + 1)
     moments[::2] = 1 / (1 - degrees[::2] ** 2)
-    return np.linalg.solve(np.cos(np.outer(degrees, degrees) * np.pi / order), moments)
+    polynomials = np.cos(np.outer(degrees, degrees) * np.pi / order)
+    return np.asarray(np.linalg.solve(polynomials, moments), float)
 
 
 @cache

@@ -113,8 +113,8 @@ class SimulatedPlant:
         """The complements of the probabilities, and the yearly downtime."""
         for row in rows:
             if name := _COMPLEMENTS.get(row.measure):
-                ends = {"lower": 1 - row.upper, "upper": 1 - row.lower}
-                yield replace(row, measure=name, value=1 - row.value, **ends)
+                lower, upper = 1 - row.upper, 1 - row.lower
+                yield replace(row, measure=name, value=1 - row.value, lower=lower, upper=upper)
             if _key(row) == ("unavailability", None):
                 cells = {
                     x: getattr(row, x) * self.question.year
@@ -246,7 +246,7 @@ class SimulatedPlant:
         return self._settled
 
     def parts_table(self) -> Result:
-        """What each row does from 0 to the last time, or without times in a year of the long run."""
+        """What each row does up to the last time, or else in a year of the long run."""
         plant, sampling = self.plant, substream(self.sampling, _FROM_START)
         if self.question.times:
             runs = self._from_start

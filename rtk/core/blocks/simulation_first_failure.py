@@ -21,7 +21,9 @@ from rtk.core.blocks.simulation_plan import (
     RunPlan,
     Window,
     chunk_size,
+    limit_remark,
     pilot_generator,
+    plan_long_runs,
     with_runs,
 )
 from rtk.core.blocks.simulation_steady_state import is_stationary
@@ -66,14 +68,18 @@ def _first_failures(
     return np.asarray(drawn.simulator.first_failures(generator, runs, int(max_events)))
 
 
+def _through_warm_up(drawn: DrawnPlant, window: Window) -> RunPlan:
+    warm_up = np.linspace(0, window.warm_up, _WARM_UP_POINTS + 1)[1:]
+    return RunPlan(drawn, np.r_[warm_up, window.end])
+
+
 def _tail_plan(
     drawn: DrawnPlant, budget: Budget, generator: "np.random.Generator"
 ) -> RunPlan | None:
     """Plan runs through the warm-up and a window after it, if the failure rate settles by then."""
-    if not is_stationary(drawn.plant) or (window := Window.of(drawn, budget)).is_shortened:
+    if not is_stationary(drawn.plant) or Window.of(drawn, budget).is_shortened:
         return None
-    checkpoints = np.r_[np.linspace(0, window.warm_up, _WARM_UP_POINTS + 1)[1:], window.end]
-    return RunPlan(drawn, checkpoints).within(budget, generator)
+    return plan_long_runs(_through_warm_up, drawn, budget, generator)[0]
 
 
 def _tail_values(plan: RunPlan, generator: "np.random.Generator", runs: int) -> Floats:
@@ -126,7 +132,8 @@ class FirstFailures:
         generator = pilot_generator(self.sampling)
         events = _usual_events(self.drawn, self.budget, generator)
         if events and (rows := self._direct_rows(events, _CUT_OFF * events)):
-            return rows
+            remark = limit_remark(self.sampling, self.budget.runs(events) < self.sampling.draws)
+            return [replace(row, method=row.method + remark) for row in rows]
         if not (plan := _tail_plan(self.drawn, self.budget, generator)):
             return [quantity.row for quantity in QUANTITIES]
         return self._tail_rows(plan)
@@ -166,8 +173,8 @@ class FirstFailures:
         if not math.isfinite(value := window.quantile(runs.count)):
             return [mttf, replace(b10, value=math.inf if needs_mean else math.nan)]
         lower, upper = window.confidence_limits(runs.count, z_critical(self.level))
-        limits = {"lower": max(lower, 0.0), "upper": upper if upper < math.inf else math.nan}
-        return [mttf, replace(b10, value=value, interval=confidence(self.level), **limits)]
+        b10 = replace(b10, value=value, lower=max(lower, 0.0), interval=confidence(self.level))
+        return [mttf, replace(b10, upper=upper) if upper < math.inf else b10]
 
     def _tail_rows(self, plan: RunPlan) -> list[Measure]:
         runs = run_replications(

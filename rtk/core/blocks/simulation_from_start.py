@@ -16,12 +16,12 @@ from rtk.core.blocks.simulation_plan import (
     Budget,
     RunPlan,
     chunk_size,
+    limit_remark,
     pilot_generator,
     with_runs,
 )
 from rtk.core.montecarlo.replications import SHARE, run_replications
 from rtk.core.montecarlo.sampling import Sampling
-from rtk.core.option_names import option_name
 from rtk.core.tables.results import Measure
 from rtk.core.uncertainty.nested import mean_and_variance, split_runs
 
@@ -64,12 +64,13 @@ def _run_values(
     return np.array([values(row.measure, i) for row, i in zip(rows, places, strict=True)], float)
 
 
-def _by_splitting(plan: RunPlan, rows: Sequence[Measure]) -> Iterator[tuple[RunPlan, list[int]]]:
+def _by_splitting(
+    plain: RunPlan, best: RunPlan, rows: Sequence[Measure]
+) -> Iterator[tuple[RunPlan, list[int]]]:
     """Share out the rows among the plans. A breach needs a whole history, so it is never split."""
-    needs_plain = [plan.splitting is not None and row.measure == "breach" for row in rows]
-    for is_plain in sorted(set(needs_plain)):
-        places = [place for place, needs in enumerate(needs_plain) if needs == is_plain]
-        yield replace(plan, splitting=None) if is_plain else plan, places
+    plans = [plain if row.measure == "breach" else best for row in rows]
+    for plan in dict.fromkeys(plans):
+        yield plan, [place for place, own in enumerate(plans) if own is plan]
 
 
 def _estimate_draw(
@@ -79,11 +80,11 @@ def _estimate_draw(
     drawn: DrawnPlant,
     generator: "np.random.Generator",
 ) -> Floats:
-    plan = RunPlan(drawn, np.unique(question.times).astype(float)).within(budget, generator)
+    plain = RunPlan(drawn, np.array(question.times, float)).plain(budget, generator)
     estimates = np.empty((2, len(rows)))
-    for part, places in _by_splitting(plan, rows):
+    for plan, places in _by_splitting(plain, plain.split_if_rare(budget, generator), rows):
         chosen = [rows[place] for place in places]
-        values = _run_values(part, chosen, question.target, generator, plan.runs)
+        values = _run_values(plan, chosen, question.target, generator, plan.runs)
         estimates[:, places] = mean_and_variance(values)
     return estimates
 
@@ -97,30 +98,23 @@ class RunsFromStart:
     sampling: Sampling
     level: float
 
-    def _plan(self, *, may_split: bool) -> RunPlan:
-        plan = RunPlan(self.drawn, np.unique(self.question.times).astype(float))
-        budget, generator = budget_of(self.sampling), pilot_generator(self.sampling)
-        return plan.within(budget, generator, may_split=may_split)
+    @cached_property
+    def plain_plan(self) -> RunPlan:
+        """The runs without splitting, each of which is one history of the plant."""
+        plan = RunPlan(self.drawn, np.array(self.question.times, float))
+        return plan.plain(budget_of(self.sampling), pilot_generator(self.sampling))
 
     @cached_property
     def plan(self) -> RunPlan:
         """The runs, which are split if system failures are rare."""
-        return self._plan(may_split=True)
-
-    @cached_property
-    def plain_plan(self) -> RunPlan:
-        """The runs without splitting, each of which is one history of the plant."""
-        return self._plan(may_split=False)
-
-    def _limit_remark(self, runs: int) -> str:
-        is_limited = self.sampling.has_default_size and runs < self.sampling.draws
-        return f"; work limited, {option_name('draws')} adds runs" * is_limited
+        generator = pilot_generator(self.sampling)
+        return self.plain_plan.split_if_rare(budget_of(self.sampling), generator)
 
     def confidence_rows(self, rows: Sequence[Measure]) -> list[Measure]:
         """Fill in the rows, which are among `MEASURES`, for known inputs."""
-        filled = []
-        for plan, places in _by_splitting(self.plan, rows):
-            plan = plan if plan is self.plan else self.plain_plan
+        is_plain = all(row.measure == "breach" for row in rows)
+        filled, best = [], self.plain_plan if is_plain else self.plan
+        for plan, places in _by_splitting(self.plain_plan, best, rows):
             filled += self._replicate(plan, [rows[place] for place in places])
         return filled
 
@@ -135,13 +129,13 @@ class RunsFromStart:
             30 * USUAL_EVENTS / plan.cost,
             supports=[SHARE] * len(rows),
         )
-        filled = []
+        filled, remark = [], limit_remark(self.sampling, runs.count < self.sampling.draws)
         for index, row in enumerate(rows):
             is_chance = row.measure in _CHANCES and plan.splitting is None
             row = runs.measure(
                 index, row, is_chance=is_chance, runs=plan.describe("simulated runs"), support=SHARE
             )
-            filled.append(replace(row, method=row.method + self._limit_remark(runs.count)))
+            filled.append(replace(row, method=row.method + remark))
         return filled
 
     def nested_plan(self, rows: Sequence[Measure]) -> NestedPlan:

@@ -12,11 +12,14 @@ from rtk.core.arrays import Floats
 from rtk.core.blocks.simulation_draws import DrawnPlant, NestedPlan, Quantity
 from rtk.core.blocks.simulation_plan import (
     USUAL_EVENTS,
+    USUAL_LONG_RUNS,
     Budget,
     RunPlan,
     Window,
     chunk_size,
+    limit_remark,
     pilot_generator,
+    plan_long_runs,
     with_runs,
 )
 from rtk.core.errors import counted, notify
@@ -66,6 +69,10 @@ class LongRuns(Protocol):
         """Simulate some runs, and return the rows from `DOWN` to `DRIFT`."""
 
 
+def _in_halves(drawn: DrawnPlant, window: Window) -> RunPlan:
+    return RunPlan(drawn, np.array([window.end - window.length / 2, window.end]), window.warm_up)
+
+
 @dataclass(frozen=True)
 class PlantRuns:
     """The long runs of a whole plant. Their cost rate leaves out the cost of downtime."""
@@ -78,9 +85,7 @@ class PlantRuns:
         cls, drawn: DrawnPlant, budget: Budget, generator: "np.random.Generator", caution: float = 1
     ) -> "PlantRuns":
         """Plan the runs. `caution` lengthens their warm-up."""
-        window = Window.of(drawn, budget, caution)
-        checkpoints = np.array([window.end - window.length / 2, window.end])
-        return cls(RunPlan(drawn, checkpoints, window.warm_up).within(budget, generator), window)
+        return cls(*plan_long_runs(_in_halves, drawn, budget, generator, caution))
 
     @property
     def runs(self) -> int:
@@ -179,6 +184,7 @@ def confidence_rows(
         if long_runs.is_shortened or not _drifts(runs):
             break
     remark = _unsettled_remark(long_runs.is_shortened, _drifts(runs))
+    remark = remark or limit_remark(sampling, runs.count < USUAL_LONG_RUNS / 2)
     rows = [
         runs.measure(index, quantity.row, runs=long_runs.describe(), support=quantity.support)
         for index, quantity in enumerate(QUANTITIES[:DRIFT])

@@ -20,7 +20,7 @@ from rtk.core.blocks.question import Goal, Question
 from rtk.core.blocks.simulation_draws import at_best_estimates
 from rtk.core.blocks.simulation_long_run import COST, DOWN, DRIFT, FREQUENCY, PlantRuns
 from rtk.core.blocks.simulation_plan import Budget
-from rtk.core.errors import counted
+from rtk.core.errors import LimitError, counted
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.systems.plant import Plant
 from rtk.core.systems.structure import Structure
@@ -91,7 +91,7 @@ class SplitPlant:
         for place, module in enumerate(split.modules):
             part = module_as_plant(plant, module)
             alike.setdefault(_kind_of(part), (part, []))[1].append(place)
-        kinds, exact, others = [0] * len(split.modules), [], []
+        kinds, others, exact = [0] * len(split.modules), [], list[tuple[Floats, int]]()
         for part, places in alike.values():
             if (figures := _exact_figures(part)) is None:
                 others.append((part, places))
@@ -102,7 +102,10 @@ class SplitPlant:
         for kind, place in enumerate((x for _, places in others for x in places), len(exact)):
             kinds[place] = kind
         simulated = [(part, len(places)) for part, places in others]
-        return cls(Composition(split.top, kinds), exact, simulated) if simulated else None
+        try:
+            return cls(Composition(split.top, kinds), exact, simulated) if simulated else None
+        except LimitError:  # The decision diagram is too large, and a simulation needs none.
+            return None
 
     def plan(
         self, budget: Budget, generator: "np.random.Generator", caution: float
@@ -114,15 +117,18 @@ class SplitPlant:
             PlantRuns.of(at_best_estimates(part, None), share, generator, caution)
             for part, _ in self.simulated
         ]
+        runs = min(plan.runs for plan in plans)
         pairs = zip(plans, self.simulated, strict=True)
-        cost = sum(plan.cost * copies for plan, (_, copies) in pairs)
-        is_shortened = any(plan.is_shortened for plan in plans)
-        return ModuleRuns(self, plans, budget.runs(cost), cost, is_shortened)
+        cost = sum(plan.cost * (plan.runs // runs) * copies for plan, (_, copies) in pairs)
+        return ModuleRuns(self, plans, runs, cost, any(plan.is_shortened for plan in plans))
 
 
 @dataclass(frozen=True, eq=False)
 class ModuleRuns:
-    """The long runs of a split plant. They do not give the lost production."""
+    """The long runs of a split plant. They do not give the lost production.
+
+    A module whose own runs are cheap gives the mean of several to each run of the plant.
+    """
 
     split: SplitPlant
     plans: Sequence[PlantRuns]
@@ -146,7 +152,9 @@ class ModuleRuns:
         # The structure is evaluated for each whole run, for its first half and for its second.
         halves = np.array([[0.0], [-0.5], [0.5]])
         for plan, (_, copies) in zip(self.plans, self.split.simulated, strict=True):
-            for own in np.split(plan.values(generator, runs * copies), copies, axis=1):
+            repeats = plan.runs // self.runs
+            drawn = plan.values(generator, copies * runs * repeats)
+            for own in drawn.reshape(-1, copies, runs, repeats).mean(axis=3).swapaxes(0, 1):
                 down = own[DOWN] + halves * own[DRIFT]
                 states.append((1 - down, down, own[FREQUENCY]))
                 values[COST] += own[COST]

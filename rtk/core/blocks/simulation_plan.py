@@ -1,6 +1,7 @@
 """Plans the runs of a plant within a budget of events: their number, length and splitting."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -15,14 +16,16 @@ from rtk.core.option_names import option_name
 if TYPE_CHECKING:
     from rtk.core.systems.simulator import RunTallies, Splitting
 
-USUAL_EVENTS = 3e6  # for each goal, unless the user chose the number of runs
+USUAL_EVENTS = 4e6  # for each goal, unless the user chose the number of runs
 MIN_RUNS = 40
 MAX_EVENTS_PER_RUN = 1e9
-_CEILING = 5 * USUAL_EVENTS
+_CEILING = 4 * USUAL_EVENTS
 _EVENTS_PER_CHUNK, _MAX_CHUNK = 5e5, 8192
 _ENOUGH_FAILURES, FAILURES_PER_DRAW = 200, 10
 _RARE = 1e-3  # splitting does not pay if there are more system failures than this for each event
-_USUAL_LONG_RUNS, _EVENTS_PER_LONG_RUN = 400, 2e4
+USUAL_LONG_RUNS, _EVENTS_PER_LONG_RUN = 400, 2e4
+_SPLITTING_ALLOWANCE = 10  # how many times the work of the plain runs the split ones may take
+_PILOT_SHARE = 0.1  # the most work that pilot runs take, relative to the runs that they plan
 _OFF_CALENDAR = 0.382  # the share of a period by which a window misses the calendar's events
 
 
@@ -49,6 +52,11 @@ class Budget:
         """The most events that one run should take."""
         return max(self.events, self.ceiling) / self.least
 
+    def with_splitting(self, plain_cost: float) -> "Budget":
+        """The budget for split runs, each of which does the work of many plain ones."""
+        events = max(self.events, _SPLITTING_ALLOWANCE * self.least * plain_cost)
+        return replace(self, events=events, least=min(self.least, MIN_RUNS))
+
     def for_each_of(self, draws: int, least: int) -> "Budget":
         """The budget of each of some draws of the inputs, in at least `least` runs."""
         most = max(self.most // draws, least) if self.most < math.inf else math.inf
@@ -70,6 +78,11 @@ def with_runs(sampling: Sampling, runs: int) -> Sampling:
     return sampling if sampling.precision else replace(sampling, draws=runs)
 
 
+def limit_remark(sampling: Sampling, is_limited: bool) -> str:
+    """What to add to the column `method` if the size of a plant cut the usual number of runs."""
+    return "; work limited" * (is_limited and sampling.has_default_size)
+
+
 def chunk_size(cost: float) -> int:
     """The number of runs in a chunk, if each costs so many events."""
     return int(np.clip(_EVENTS_PER_CHUNK / cost, 1, _MAX_CHUNK))
@@ -85,6 +98,7 @@ class RunPlan:
     splitting: "Splitting | None" = None
     cost: float = math.nan  # of a run, in events
     runs: int = 0
+    is_rare: bool = False  # whether the runs would see too few system failures without splitting
 
     def tally(self, generator: "np.random.Generator", runs: int) -> "RunTallies":
         """Simulate some runs."""
@@ -96,41 +110,59 @@ class RunPlan:
         """The words for these runs in the column `method`."""
         return noun if self.splitting is None else f"{noun} with splitting"
 
-    def _pilot(self, generator: "np.random.Generator", budget: Budget) -> tuple["RunPlan", bool]:
-        """Measure the cost of a run, and tell whether system failures are too rare for the runs.
+    def _pilot(
+        self, generator: "np.random.Generator", enough: float, most_runs: Callable[[float], float]
+    ) -> tuple[float, float]:
+        """Return the mean events and system failures of a run, from pilot runs.
 
-        This takes at most a tenth of the runs, and stops as soon as it has seen enough failures.
+        They stop after `enough` failures, or after `most_runs` runs, which depends on their cost. A
+        split run counts as one failure if it has any.
         """
         runs, events, failures, size = 0, 0.0, 0.0, 1
         while True:
             tallies = self.tally(generator, size)
             runs, events = runs + size, events + tallies.events + size * (len(self.checkpoints) + 2)
-            failures += float(tallies.outages[:, -1].sum())
-            planned = budget.runs(events / runs)
-            left = min(planned / 10, USUAL_EVENTS * runs / events) - runs
-            if left <= 0 or (failures >= budget.failures / 10 and runs >= 8):
-                break
-            size = min(4 * runs, math.ceil(left), chunk_size(events / runs))
-        is_rare = failures * planned / runs < budget.failures and failures < _RARE * events
-        return replace(self, cost=events / runs, runs=planned), is_rare
+            outages = tallies.outages[:, -1]
+            failures += float(np.sum(outages if self.splitting is None else outages > 0))
+            left = min(most_runs(events / runs), USUAL_EVENTS * runs / events) - runs
+            if left <= 0 or (failures >= enough and runs >= 8):
+                return events / runs, failures / runs
+            size = min(2 * runs, math.ceil(left), chunk_size(events / runs))
 
-    def within(
-        self, budget: Budget, generator: "np.random.Generator", *, may_split: bool = True
-    ) -> "RunPlan":
-        """Choose the number of runs, and split them if plain ones would see few failures."""
+    def plain(self, budget: Budget, generator: "np.random.Generator") -> "RunPlan":
+        """Choose the number of runs without splitting."""
         if (events := self.drawn.scales.event_rate * self.checkpoints[-1]) > MAX_EVENTS_PER_RUN:
             raise LimitError(
                 f"one run would take about {events:.0e} events, which is over the limit of "
                 f"{MAX_EVENTS_PER_RUN:.0e}. Give an earlier time in {option_name('at')}."
             )
-        plan, is_rare = self._pilot(generator, budget)
-        if not (is_rare and may_split):
-            return plan
+        cost, failures = self._pilot(
+            generator, _PILOT_SHARE * budget.failures, lambda cost: _PILOT_SHARE * budget.runs(cost)
+        )
+        runs = budget.runs(cost)
+        is_rare = failures * runs < budget.failures and failures < _RARE * cost
+        return replace(self, cost=cost, runs=runs, is_rare=is_rare)
+
+    def split(self, budget: Budget, generator: "np.random.Generator") -> "RunPlan | None":
+        """Choose a splitting and its number of runs, or return None if no splitting helps.
+
+        The weights of split runs vary so much that an interval needs many runs with a failure. So
+        there are enough runs for that, as far as the budget's ceiling allows.
+        """
         simulator = self.drawn.simulator
         splitting = simulator.choose_splitting(generator, self.checkpoints, warm_up=self.warm_up)
         if splitting is None:
-            return plan
-        return replace(self, splitting=splitting)._pilot(generator, budget)[0]
+            return None
+        plan = replace(self, splitting=splitting)
+        cost, share = plan._pilot(
+            generator, _PILOT_SHARE * budget.failures, lambda x: _PILOT_SHARE * budget.ceiling / x
+        )
+        needed = min(budget.failures / share if share else math.inf, budget.ceiling / cost)
+        return replace(plan, cost=cost, runs=max(budget.runs(cost), int(float(f"{needed:.2g}"))))
+
+    def split_if_rare(self, budget: Budget, generator: "np.random.Generator") -> "RunPlan":
+        """Return these plain runs, or split ones if they would see too few system failures."""
+        return (self.is_rare and self.split(budget.with_splitting(self.cost), generator)) or self
 
 
 @dataclass(frozen=True)
@@ -142,16 +174,19 @@ class Window:
     is_shortened: bool  # whether the budget allows less warm-up than the plant needs
 
     @classmethod
-    def of(cls, drawn: DrawnPlant, budget: Budget, caution: float = 1.0) -> "Window":
-        """Choose a window at least twice as long as the warm-up, which `caution` lengthens."""
+    def of(
+        cls, drawn: DrawnPlant, budget: Budget, caution: float = 1.0, *, is_short: bool = False
+    ) -> "Window":
+        """Choose a window at least twice as long as the warm-up, which `caution` lengthens.
+
+        Unless it `is_short`, it is as long as leaves the budget enough runs for a good interval.
+        """
         scales = drawn.scales
         rate, needed = scales.event_rate or 1.0, caution * scales.warm_up
         warm_up = min(needed, budget.longest_run / rate / 3)
-        # Longer runs would waste less on the warm-up, but a few of them give a poor interval.
-        events = budget.events / max(_USUAL_LONG_RUNS * budget.least / MIN_RUNS, 1)
-        length = max(
-            min(events, _EVENTS_PER_LONG_RUN) / rate, 10 * len(drawn.plant.rows) / rate, 2 * warm_up
-        )
+        usual = budget.events / (USUAL_LONG_RUNS * budget.least / MIN_RUNS)
+        events = 0.0 if is_short else min(usual, _EVENTS_PER_LONG_RUN)
+        length = max(max(events, 10 * len(drawn.plant.rows)) / rate, 2 * warm_up)
         is_shortened = warm_up < needed
         if period := scales.period(max(length / 2, budget.longest_run / rate / 8)):
             warm_up = (math.ceil(warm_up / period) + _OFF_CALENDAR) * period
@@ -162,3 +197,23 @@ class Window:
     def end(self) -> float:
         """The time at which a run ends."""
         return self.warm_up + self.length
+
+
+def plan_long_runs(
+    layout: Callable[[DrawnPlant, Window], RunPlan],
+    drawn: DrawnPlant,
+    budget: Budget,
+    generator: "np.random.Generator",
+    caution: float = 1.0,
+) -> tuple[RunPlan, Window]:
+    """Choose a window, and the runs whose checkpoints in it `layout` gives.
+
+    Splitting makes a run costly, so split runs have the shortest window.
+    """
+    window = Window.of(drawn, budget, caution)
+    plan = layout(drawn, window).plain(budget, generator)
+    if plan.is_rare:
+        short = Window.of(drawn, budget, caution, is_short=True)
+        if split := layout(drawn, short).split(budget, generator):
+            return split, short
+    return plan, window

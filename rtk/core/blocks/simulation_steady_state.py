@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtk.core.arrays import Mask
 from rtk.core.blocks.simulation_scales import simulated_rows
 from rtk.core.distributions.unbounded import Exponential
 from rtk.core.distributions.uncertain import at_best_parameters
@@ -12,6 +13,7 @@ from rtk.core.errors import listed, notify
 from rtk.core.option_names import option_name
 from rtk.core.systems.components import Life, MeanTimes
 from rtk.core.systems.plant import PartPolicy, Plant
+from rtk.core.systems.structure import Member
 
 _INSTANT = Life(Exponential(1e-100))
 
@@ -31,6 +33,14 @@ def _ever_older_rows(plant: Plant) -> list[int]:
         return not policy.restoration and min(policy.pm_age, policy.pm_interval) == math.inf
 
     return [row for row in simulated_rows(plant) if ages_for_ever(row)]
+
+
+def _is_down(member: Member, is_down: Mask) -> bool:
+    if isinstance(member, int):
+        return bool(is_down[member])
+    if member.given:
+        return bool(member.probabilities(is_down.astype(float), (~is_down).astype(float))[0])
+    return sum(_is_down(inner, is_down) for inner in member.members) >= member.failure_threshold
 
 
 def is_stationary(plant: Plant) -> bool:
@@ -54,8 +64,7 @@ def in_the_long_run(plant: Plant) -> Plant | None:
         return plant
     names = listed(ids[row] for row in lost)
     struck = [row for cause in lost for row in plant.causes.get(cause, ())]
-    down = np.isin(plant.rows, [*lost, *struck]).astype(float)[:, None]
-    if plant.structure.probabilities(down, 1 - down)[0, 0]:
+    if _is_down(plant.structure, np.isin(plant.rows, [*lost, *struck])):
         notify(
             f"there are no long-run figures, because the system ends up down for ever without "
             f"the repair of {names}. {advice}"

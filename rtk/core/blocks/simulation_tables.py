@@ -69,7 +69,7 @@ def simulated_parts_table(
 def runs_table(
     plan: RunPlan, uncertain: Plant | None, question: Question, sampling: Sampling
 ) -> Result:
-    """Stream a row for each run. Each run of an `uncertain` plant has its own draw of the inputs."""
+    """Stream a row for each run. Each run of an `uncertain` plant has its own draw."""
     sampling, end = replace(sampling, draws=plan.runs, precision=None), plan.checkpoints[-1]
     has_costs = question.has_costs(plan.drawn.plant)
 

@@ -40,8 +40,8 @@ def one_crew_truths(units: int, mttf: float) -> dict[str, float]:
     working = np.arange(units, -1, -1)
     rates = np.diag(working[:-1] / mttf, 1) + np.diag(np.full(units, 1 / MTTR), -1)
     generator = rates - np.diag(rates.sum(axis=1))
-    steady = np.cumprod(np.r_[1, working[:-1] * MTTR / mttf])
-    steady /= steady.sum()
+    steady = np.cumprod(np.r_[1.0, working[:-1] * MTTR / mttf], dtype=float)
+    steady = steady / steady.sum()
     size, loss, surviving = units + 1, np.maximum(2 - working, 0) / 2, generator[:-1, :-1]
     # The exponential of this block matrix holds the probabilities and their integrals.
     block = np.block([[generator, np.eye(size)], [np.zeros((size, 2 * size))]])
@@ -103,20 +103,18 @@ def _standby_in_series(source: Generator) -> Trial:
     lines = "id,count,ttf,ttr", 'unit,2,"weibull(3, 500)",100', 'feed,1,"weibull(2, 9000)",4'
     table = _rbd(source, *lines, structure="series(feed, standby(unit))", draws=300)
     life = 9000 * math.gamma(1.5)
-    # With a crew each, an outage lasts until the first repair ends, as it does with one crew. But
-    # the second repair then has a head start, so the pair is solved by its own Markov renewal chain.
     return _trial(table, "unavailability", 1 - life / (life + 4) * (1 - _two_crews(3, 500, 100)))
 
 
 def _two_crews(shape: float, scale: float, repair: float, cells: int = 400) -> float:
-    """The unavailability of that pair with two crews.
+    """The unavailability of the pair of `standby_truths` with two crews.
 
     When a unit starts, the other has some time left of its repair. If the life is shorter, the
-    system is down for the difference, and the next unit starts with that much less of a repair left.
+    system is down for the difference, and that much less is left of the next repair.
     """
     left = np.linspace(0, repair, cells + 1)
     life = stats.weibull_min(shape, scale=scale)
-    # An outage of d leaves `repair - d`, so the next state is at most x if the life is at most this.
+    # An outage of d leaves `repair - d`, so each next state has a range of lives.
     bounds = left[:, None] - repair + (left[:-1] + left[1:]) / 2
     steps = np.diff(life.cdf(bounds), prepend=0, append=1, axis=1)
     steady = np.linalg.matrix_power(steps, 16)[-1]
@@ -125,13 +123,13 @@ def _two_crews(shape: float, scale: float, repair: float, cells: int = 400) -> f
 
 
 def _breach(allowed: float, source: Generator) -> Trial:
-    """The downtime exceeds `allowed` if the failures in the rest of the time take longer to mend."""
+    """The downtime exceeds `allowed` if the failures in the other time need longer repairs."""
     table = _rbd(
         source, "id,mttf,mttr", "a,200,2", at=HORIZON, target=1 - allowed / HORIZON, draws=300
     )
     counts = np.arange(1, 60)
     chances = stats.poisson.pmf(counts, (HORIZON - allowed) / 200)
-    return _trial(table, "breach(t)", chances @ special.gammaincc(counts, allowed / 2))
+    return _trial(table, "breach(t)", float(chances @ special.gammaincc(counts, allowed / 2)))
 
 
 def _uncertain_lives(name: str, source: Generator) -> Trial:

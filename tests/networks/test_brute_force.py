@@ -21,16 +21,14 @@ class Case:
     times: dict  # id: (mttf, mttr), for the parts that fail
     terminals: list
 
-    def netrel(self, **options):
+    def netrel(self, more_rows=(), **options):
         kinds = {True: "directed", False: "undirected"}
         edges = [(name, u, v, kinds[one_way]) for name, (u, v, one_way) in self.links.items()]
+        rows = [{"id": name, "mttf": up, "mttr": down} for name, (up, down) in self.times.items()]
         return rtk.netrel(
             pd.DataFrame(edges, columns=["id", "source", "target", "type"]),
             nodes=pd.DataFrame({"id": self.nodes}),
-            components=pd.DataFrame(
-                [(name, *times) for name, times in self.times.items()],
-                columns=["id", "mttf", "mttr"],
-            ),
+            components=pd.DataFrame([*rows, *more_rows]),
             terminals=self.terminals,
             **options,
         )
@@ -95,9 +93,10 @@ def test_every_view_agrees_with_enumeration(seed):
     assert measure(measures, "unavailability") == close(float(down))
     assert measure(measures, "availability") == close(float(1 - down))
     assert measure(measures, "failure_frequency") == close(float(frequency), 1e-10)
-    by_diagram = case.netrel(at="1,2,3")
+    # A common cause, even one that never occurs, is solved through the decision diagram.
+    by_diagram = case.netrel([{"id": "never", "availability": 1, "members": min(case.times)}])
     for name in ("unavailability", "failure_frequency"):
-        assert measure(by_diagram, name, at=2) == close(measure(measures, name), 1e-10)
+        assert measure(by_diagram, name) == close(measure(measures, name), 1e-10)
     if not 0 < down < 1:
         return
 

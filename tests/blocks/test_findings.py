@@ -32,7 +32,7 @@ def test_the_loss_and_the_cost_are_given_for_a_year():
 
 def test_the_long_run_is_drawn_beside_the_curves_from_the_start():
     chart = charts_of(machine(at="0:4:1"))[1]
-    average, instant, steady = chart.series
+    average, steady, instant = chart.series
     assert steady.x.tolist() == [0, 4] and steady.y.tolist() == close([0.01, 0.01])
     # With a = 1/99 + 1, the unavailability is 0.01 (1 - exp(-a t)).
     assert instant.y[1] == close(0.0063582, 1e-4) and average.y[1] == close(0.0037054, 1e-4)
@@ -44,9 +44,15 @@ def test_a_figure_at_one_time_is_not_taken_for_that_of_a_year():
     assert "10% of the time, or 5 hours in all" in said and "a year" not in said
 
 
+def test_a_distance_is_not_restated_as_a_part_of_a_year():
+    parts = file("id,mttf,mttr,capacity", "machine,99,1,10")
+    said = findings(rtk.rbd(parts, demand=10, unit="km"))
+    assert "unavailability in the long run is 1%" in said and "year" not in said
+
+
 def test_the_part_to_blame_is_not_the_one_that_is_down_for_longest():
     said = findings(waiting_parts())
-    assert "downtime: pump (80%) and fan (20%)" in said and "begin with fan (75%)" in said
+    assert "above all to pump (80%) and fan (20%)" in said and "begin with fan (75%)" in said
     assert "40% of its own downtime waiting for a spare and 10% waiting for a crew" in said
     assert "10% of their downtime waiting for a spare and 2.5% waiting for a crew" in said
 

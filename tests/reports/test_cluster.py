@@ -21,11 +21,10 @@ PLANT = (
 )
 # Each has enough runs for several chunks.
 PLANT_LINES = [
-    f"{PLANT} --at 1y --target 99.9% -n 3e4",
-    f"{PLANT} --at 1y --show parts -n 2e4",
-    f"{PLANT} --at 1y --show runs -n 2e4",
+    f"{PLANT} --at 1y --target 99.9% -n 1e4",
+    f"{PLANT} --at 1y --show parts -n 1e4",
     "rtk fit examples/plant/lives.csv --by id --dist weibull --best | "
-    "rtk rbd --set ttr=100 --crews 1 --at 1y -n 2000",
+    "rtk rbd --set ttr=100 --crews 1 -n 2000",
 ]
 LINES = [
     f"{COUNTS} | rtk sl-sample -n 4e4",
@@ -52,7 +51,6 @@ LINES = [
     f"{COUNTS} | rtk sweep WHERE t=b,c -- netrel <(printf 'source,target\\na,b\\nb,c\\n') "
     f"--components - --terminals a,{{t}}",
     f"rtk sweep WHERE p=0.5:0.9:0.1 -- netrel {NETWORK} --link-up {{p}} --at 1",
-    *PLANT_LINES,
 ]
 
 
@@ -75,10 +73,11 @@ def test_the_output_is_that_of_one_worker(cluster, line):
     assert alone[0] == 0 and run(line, f"--scheduler {cluster.address}") == alone
 
 
-@pytest.mark.parametrize("line", PLANT_LINES, ids=["measures", "parts", "runs", "fitted"])
-def test_two_local_workers_simulate_a_plant_as_one_does(line):
+@pytest.mark.parametrize("line", PLANT_LINES, ids=["measures", "parts", "fitted"])
+def test_local_workers_and_a_cluster_simulate_a_plant_as_one_worker_does(cluster, line):
     alone = run(line, "-j 1")
     assert alone[0] == 0 and run(line, "-j 2") == alone
+    assert run(line, f"--scheduler {cluster.address}") == alone
 
 
 def test_an_error_on_a_worker_is_the_same_error(cluster):

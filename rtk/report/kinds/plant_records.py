@@ -77,10 +77,7 @@ def _part_findings(table: TableView) -> Findings:
     if len(rows.defined("downtime_share")):
         share = percent(rows.number("downtime_share"))
         yield KeyFigure("Main cause of downtime", name, f"{share} of it")
-        yield (
-            "These parts have the largest shares of the system's downtime: "
-            f"{name_highest(rows, 'downtime_share')}."
-        )
+        yield f"The system's downtime is due above all to {name_highest(rows, 'downtime_share')}."
     else:
         yield f"The system has no downtime here. The part that is down for longest is {name}."
     if len(rows.defined("outage_share")):

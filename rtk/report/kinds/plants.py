@@ -12,7 +12,7 @@ from rtk.core.quantities import SECONDS_PER_UNIT, conversion_factor
 from rtk.core.tables.printed import TableView
 from rtk.report import build, phrases
 from rtk.report.build import PlotRequest
-from rtk.report.charts import Chart
+from rtk.report.charts import Chart, Series
 from rtk.report.kinds import measures, networks
 from rtk.report.kinds.kind import MeasureKind, RecordKind
 from rtk.report.phrases import Findings, duration, estimate
@@ -26,8 +26,9 @@ def _long_run(table: TableView, measure: str) -> TableView:
 
 
 def _timed(table: TableView, measure: str) -> TableView:
-    """A measure's rows that have a time, the latest first."""
-    return table.where(measure=measure).defined("value").ranked("at")
+    """A measure's rows that have a time after the start, the latest first."""
+    rows = table.where(measure=measure).defined("value").ranked("at")
+    return rows.take(rows.numbers("at") > 0)
 
 
 def _first_period(rows: TableView) -> str:
@@ -35,38 +36,47 @@ def _first_period(rows: TableView) -> str:
     return "the first " + duration(rows.number("at"), rows.unit).removeprefix("1 ")
 
 
-def _share_chart(table: TableView, name: str, averaged: str) -> Chart:
+def _share_bars(name: str, steady: TableView, means: TableView, points: TableView) -> Chart:
+    rows = replace(steady, rows=np.r_[steady.rows, means.rows[::-1], points.rows[::-1]])
+    names = ["In the long run"] * len(steady)
+    names += [f"Over {_first_period(row)}" for row in means.single_rows()[::-1]]
+    names += [f"At {duration(at, rows.unit)}" for at in points.numbers("at")[::-1].tolist()]
+    title, ends, note = rows.term(name).label, rows.limits(), build.interval_note(rows, "bars")
+    labels = object_array(names)
+    return build.bars(title, rows, "value", labels, term=name, ends=ends, order=0, note=note)
+
+
+def _share_curves(table: TableView, name: str, averaged: str) -> Chart:
+    def curve(label: str, measure: str) -> Series:
+        rows = table.where(measure=measure)
+        return build.series_of(label, rows.numbers("at"), rows.numbers("value"), rows.limits())
+
+    rows = table.take(np.isin(table.texts("measure"), [name, averaged])).defined("value")
+    times, values = np.unique(rows.defined("at").numbers("at")), rows.numbers("value")
+    series = [curve("Average from the start", averaged)]
+    if len(steady := _long_run(table, name)):
+        twice = steady.take(np.zeros(2, int))
+        level = twice.numbers("value"), twice.limits()
+        series.append(build.series_of("In the long run", times[[0, -1]], *level, "line"))
+    if name != averaged:
+        series.append(curve("At that time", name))
+    # A linear scale shows the start at 0, but on it the peaks of planned work would hide the rest.
+    title, has_peaks = table.term(name).label, values.max() > _PEAK * np.median(values) > 0
+    x_axis = Axis(table.term("at").axis_label(table.unit), measures.x_scale(times))
+    y_axis, note = Axis(title, "log" if has_peaks else "linear"), build.interval_note(rows, "bands")
+    return build.curves(title, x_axis, y_axis, [each for each in series if len(each.x)], note)
+
+
+def _share_charts(table: TableView, name: str, averaged: str) -> Iterator[Chart]:
     """Draw a share in the long run, beside its values from the start.
 
     `averaged` is the measure that holds its average from 0 to each time, which may be itself.
     """
-    steady, means = _long_run(table, name), _timed(table, averaged)
-    points = _timed(table, name).take(slice(0 if name == averaged else None))
-    rows = replace(table, rows=np.r_[steady.rows, means.rows[::-1], points.rows[::-1]])
-    title = table.term(name).label
-    if len(times := np.unique(rows.defined("at").numbers("at"))) <= 2:
-        names = ["In the long run"] * len(steady)
-        names += [f"Over {_first_period(row)}" for row in means.single_rows()[::-1]]
-        names += [f"At {duration(at, table.unit)}" for at in points.numbers("at")[::-1].tolist()]
-        ends, note = rows.limits(), build.interval_note(rows, "bars")
-        return build.bars(
-            title, rows, "value", object_array(names), term=name, ends=ends, order=0, note=note
-        )
-    series = [
-        build.series_of(label, curve.numbers("at"), curve.numbers("value"), curve.limits())
-        for label, curve in (("Average from the start", means), ("At that time", points))
-        if len(curve)
-    ]
-    if len(steady):
-        twice = steady.take(np.zeros(2, int))
-        level = twice.numbers("value"), twice.limits()
-        series.append(build.series_of("In the long run", times[[0, -1]], *level, "line"))
-    # A linear scale shows the start at 0, but on it the peaks of planned work would hide the rest.
-    values = rows.numbers("value")
-    has_peaks = values.max() > _PEAK * np.median(values) > 0
-    y_axis = Axis(title, "log" if has_peaks else "linear")
-    x_axis = Axis(table.term("at").axis_label(table.unit), measures.x_scale(times))
-    return build.curves(title, x_axis, y_axis, series, build.interval_note(rows, "bands"))
+    steady, means, points = _long_run(table, name), _timed(table, averaged), _timed(table, name)
+    if len(points) > 2:
+        yield _share_curves(table, name, averaged)
+    elif len(steady) or len(points):
+        yield _share_bars(name, steady, means, points.take(slice(0)) if name == averaged else points)
 
 
 def _charts(table: TableView) -> Iterator[Chart]:
@@ -76,10 +86,8 @@ def _charts(table: TableView) -> Iterator[Chart]:
         if name in names:
             yield from measures.charts(table, _PLANT, PlotRequest(y=[name]))
 
-    if "production_loss" in names:
-        yield _share_chart(table, "production_loss", "production_loss")
-    if "unavailability" in names:
-        yield _share_chart(table, "unavailability", "mean_unavailability")
+    yield from _share_charts(table, "production_loss", "production_loss")
+    yield from _share_charts(table, "unavailability", "mean_unavailability")
     falls_far = (table.where(measure="reliability").numbers("value") < 0.9).any()
     for name in ("reliability" if falls_far else "unreliability", "breach", "cost_rate"):
         yield from usual_charts(name)
@@ -97,13 +105,13 @@ def _production_findings(table: TableView) -> Findings:
     if len(steady):
         row, lost = steady.measure(), steady.number("value")
         yield phrases.key_figure(steady)
+        has_years = 0 < lost < 1 and table.unit in SECONDS_PER_UNIT
+        yearly = f", which is {duration(lost, 'y')} of full production a year" * has_years
         yield build.sentences(
-            f"In the long run {percent(lost)} of the demand is not met"
-            + f", which is {duration(lost, 'y')} of full production a year" * (0 < lost < 1)
-            + ".",
+            f"In the long run {percent(lost)} of the demand is not met{yearly}.",
             phrases.uncertainty_sentence(row, "the loss"),
         )
-    if len(timed) and timed.number("at") > 0:
+    if len(timed):
         period = _first_period(timed)
         if not len(steady):
             yield phrases.key_figure(timed, f"Production loss over {period}")
@@ -114,9 +122,12 @@ def _downtime_findings(table: TableView) -> Findings:
     steady, means = _long_run(table, "unavailability"), _timed(table, "mean_unavailability")
     if len(steady) and steady.number("value") == 1:
         yield "In the long run the system is down for good."
+    elif len(steady) and table.unit not in SECONDS_PER_UNIT:  # such as km, which make no year
+        yield phrases.key_figure(steady)
+        yield f"The unavailability in the long run is {estimate(steady.measure())}."
     elif len(steady) and len(_long_run(table, "availability")):
         yield from networks.availability(table, " in the long run")
-    if len(means) and means.number("at") > 0 and len(table.where(measure="unavailability")):
+    if len(means) and len(table.where(measure="unavailability")):
         period, share = _first_period(means), means.number("value")
         if not len(steady):
             yield phrases.key_figure(means, f"Unavailability over {period}")

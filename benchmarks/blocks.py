@@ -39,8 +39,9 @@ def plant(bench: Bench) -> None:
     value, error = (ours.measure("mean_unavailability", column) for column in ("value", "sd"))
     agree(value, float(down), 4 * 2**0.5 * error / value)
     work = (
-        f"A six-part plant, {_RUNS:,} runs of ten years made in full by both, with instant renewals "
-        "and no spares or throughput (the peer lacks the same rules for those): times faster"
+        f"A six-part plant, {_RUNS:,} runs of ten years, none scaled up. Both have instant renewals"
+        " and no demand, since the peer cannot renew without a crew or count the flow through a"
+        " failed group: times faster"
     )
     figures = times(ours.seconds, theirs.seconds, f"RePyability's {engine} engine")
     report(work, figures, theirs.seconds / ours.seconds, least=20)

@@ -107,8 +107,8 @@ def ranked_part_charts(
         heading = title + phrases.when(rows, rows.number("at")) + (label and f", {label}")
         if len(rows.ranked(column)):
             # Intervals take the place of the bars, so they are drawn only if one is wide.
-            has_limits = column == "criticality" and len(rows.defined("chance_first"))
-            has_limits = has_limits and (np.diff(rows.limits(), axis=0) > _WIDE).any()
+            has_limits = column == "criticality" and len(rows.defined("chance_first")) > 0
+            has_limits = has_limits and bool((np.diff(rows.limits(), axis=0) > _WIDE).any())
             ends, note = (rows.limits(), "Lines: credible intervals.") if has_limits else (None, "")
             # A linear scale best shows how far the first few outweigh the rest.
             yield build.on_linear_scale(

@@ -76,7 +76,8 @@ def _share_charts(table: TableView, name: str, averaged: str) -> Iterator[Chart]
     if len(points) > 2:
         yield _share_curves(table, name, averaged)
     elif len(steady) or len(points):
-        yield _share_bars(name, steady, means, points.take(slice(0)) if name == averaged else points)
+        instants = points.take(slice(0)) if name == averaged else points
+        yield _share_bars(name, steady, means, instants)
 
 
 def _charts(table: TableView) -> Iterator[Chart]:

@@ -56,6 +56,24 @@ def test_a_cold_standby_pair_agrees_with_its_renewal_formulas():
         assert_near(row(table, name), truth, 0.1)
 
 
+def test_only_the_modules_without_an_exact_long_run_are_simulated():
+    # With no spare on hand, each repair of a unit waits for its own order, so the units are
+    # independent, although they are not solved as such.
+    lines = (
+        "id,count,ttf,ttr,spares,lead_time,repair_cost",
+        'a,1,"weibull(2, 100)",5,0,15,7',
+        'b,1,"weibull(2, 100)",5,0,15,7',
+        'c,2,"exponential(1e6)",1,,,1e4',
+    )
+    table = simulate(*lines, structure="parallel(series(a, b), c)", method="auto")
+    cycle, exact = 100 * math.gamma(1.5) + 20, 1 / (1e6 + 1)
+    up = 1 - 20 / cycle
+    frequency = exact**2 * (2 * up / cycle + 2 * (1 - up**2))
+    assert_near(row(table, "unavailability"), (1 - up**2) * exact**2, 0.02)
+    assert_near(row(table, "failure_frequency"), frequency, 0.02)
+    assert_near(row(table, "cost_rate"), 14 / cycle + 2e4 * exact, 0.02)
+
+
 def test_the_warm_up_outlasts_renewals_that_start_in_phase():
     # At first both units are renewed together. In the long run they are independent.
     lines = "id,count,ttf,ttr,pm_age,pm_duration", 'a,2,"weibull(3, 300)",20,100,5'

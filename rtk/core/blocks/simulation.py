@@ -12,7 +12,7 @@ from rtk.core.blocks import simulation_long_run as long_run
 from rtk.core.blocks.question import Goal, Question
 from rtk.core.blocks.simulation_draws import DrawnPlant, NestedPlan, at_best_estimates, draw_plants
 from rtk.core.blocks.simulation_from_start import MEASURES, RunsFromStart
-from rtk.core.blocks.simulation_modules import SplitPlant
+from rtk.core.blocks.simulation_modules import SimulatedStates, SplitPlant
 from rtk.core.blocks.simulation_plan import USUAL_EVENTS, Budget, pilot_generator, substream
 from rtk.core.blocks.simulation_steady_state import in_the_long_run
 from rtk.core.blocks.simulation_tables import runs_table, simulated_parts_table
@@ -34,6 +34,10 @@ _UNCERTAIN_RUNS = 2000  # the usual rows of a table in which each run has its ow
 
 def _key(row: Measure) -> tuple[str, float | None]:
     return row.measure, None if math.isnan(row.at) else row.at
+
+
+def _known(best: DrawnPlant) -> Plant:
+    return replace(best.plant, parts=best.plant.parts.at_best_estimates())
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,9 +149,8 @@ class SimulatedPlant:
     def _known_long_run(self, plant: Plant) -> list[Measure]:
         """The long run at the best estimates, in which only some modules may be simulated."""
         best = at_best_estimates(plant, self.question.demand)
-        whole, split = partial(long_run.PlantRuns.of, best), None
-        if self.solves_modules:
-            split = SplitPlant.of(replace(best.plant, parts=plant.parts.at_best_estimates()))
+        whole = partial(long_run.PlantRuns.of, best)
+        split = SplitPlant.of(_known(best)) if self.solves_modules else None
 
         def rows_of(planner: long_run.Planner, budget: Budget) -> list[Measure]:
             cost, sampling = self.question.downtime_cost or 0.0, substream(self.sampling, _LONG_RUN)
@@ -239,6 +242,15 @@ class SimulatedPlant:
             plan.quantities[plan.main].row.measure,
         )
         return simulated_attribution(model, plan.main, name, substream(plan.outer, _SPREAD))
+
+    def module_states(self) -> SimulatedStates | None:
+        """The long run of each independent module at the best estimates, for importance measures.
+
+        It is None if the plant is one module, or if no module needs a simulation.
+        """
+        split = SplitPlant.of(_known(at_best_estimates(self._require_long_run(), None)))
+        sampling = substream(self.sampling, _LONG_RUN)
+        return split.module_states(self._budget, sampling) if split else None
 
     def _require_long_run(self) -> Plant:
         if not (self.plant.is_repaired and self._settled):

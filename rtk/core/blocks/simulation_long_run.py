@@ -183,7 +183,7 @@ def confidence_rows(
         )
         if long_runs.is_shortened or not _drifts(runs):
             break
-    remark = _unsettled_remark(long_runs.is_shortened, _drifts(runs))
+    remark = unsettled_remark(long_runs.is_shortened, _drifts(runs))
     remark = remark or limit_remark(sampling, runs.count < USUAL_LONG_RUNS / 2)
     rows = [
         runs.measure(index, quantity.row, runs=long_runs.describe(), support=quantity.support)
@@ -194,7 +194,7 @@ def confidence_rows(
     return [replace(row, method=row.method + remark) for row in rows]
 
 
-def _unsettled_remark(is_shortened: bool, drifts: bool) -> str:
+def unsettled_remark(is_shortened: bool, drifts: bool) -> str:
     """Give a notice if the runs may not have reached a steady state, and a remark for `method`."""
     if drifts:
         notify(
@@ -228,7 +228,7 @@ def nested_plan(
     """Divide the budget among `draws` draws of the inputs."""
     inner = budget.for_each_of(draws, _MIN_RUNS_PER_DRAW)
     window = Window.of(best, inner)
-    remark = _unsettled_remark(window.is_shortened, drifts=False)
+    remark = unsettled_remark(window.is_shortened, drifts=False)
     runs = inner.runs(max(window.end * best.scales.event_rate, 1.0))
     estimate = partial(_estimate_draw, downtime_cost, inner)
     return NestedPlan(estimate, QUANTITIES, outer, runs, f"simulated long runs{remark}")

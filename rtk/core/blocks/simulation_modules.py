@@ -8,6 +8,8 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +17,20 @@ from rtk.core.arrays import Floats
 from rtk.core.blocks.composition import Composition
 from rtk.core.blocks.composition_modules import with_causes_as_parts
 from rtk.core.blocks.exact import ExactPlant
-from rtk.core.blocks.modules import Module, decompose
+from rtk.core.blocks.modules import Decomposition, Module, decompose
 from rtk.core.blocks.question import Goal, Question
 from rtk.core.blocks.simulation_draws import at_best_estimates
-from rtk.core.blocks.simulation_long_run import COST, DOWN, DRIFT, FREQUENCY, PlantRuns
-from rtk.core.blocks.simulation_plan import Budget
+from rtk.core.blocks.simulation_long_run import (
+    COST,
+    DOWN,
+    DRIFT,
+    FREQUENCY,
+    PlantRuns,
+    unsettled_remark,
+)
+from rtk.core.blocks.simulation_plan import Budget, chunk_size, pilot_generator
 from rtk.core.errors import LimitError, counted
-from rtk.core.montecarlo.sampling import Sampling
+from rtk.core.montecarlo.sampling import Sampling, run_chunks
 from rtk.core.systems.plant import Plant
 from rtk.core.systems.structure import Structure
 
@@ -70,6 +79,19 @@ def _exact_figures(plant: Plant) -> Floats | None:
     return np.array([values.get(name, math.nan) for name in names])
 
 
+class SimulatedStates(NamedTuple):
+    """The long-run chances of being up and down, and the failure frequency, of each module."""
+
+    plant: Plant
+    decomposition: Decomposition
+    states: Floats  # as 3 by modules
+    method: str
+
+
+def _summed_values(plan: PlantRuns, generator: "np.random.Generator", runs: int) -> Floats:
+    return np.asarray(plan.values(generator, runs).sum(axis=1))
+
+
 @dataclass(frozen=True, eq=False)
 class SplitPlant:
     """A plant with known inputs as modules, of which some are exact and some are simulated.
@@ -77,6 +99,9 @@ class SplitPlant:
     The kinds of the composition are those in `exact`, and then each copy of those in `simulated`.
     """
 
+    plant: Plant  # with its common causes as parts, where that is possible
+    decomposition: Decomposition
+    kinds: Sequence[int]  # of each module
     composition: Composition
     exact: Sequence[tuple[Floats, int]]  # the figures of a kind of module, and its number of copies
     simulated: Sequence[tuple[Plant, int]]
@@ -102,8 +127,10 @@ class SplitPlant:
         for kind, place in enumerate((x for _, places in others for x in places), len(exact)):
             kinds[place] = kind
         simulated = [(part, len(places)) for part, places in others]
+        if not simulated:
+            return None
         try:
-            return cls(Composition(split.top, kinds), exact, simulated) if simulated else None
+            return cls(plant, split, kinds, Composition(split.top, kinds), exact, simulated)
         except LimitError:  # The decision diagram is too large, and a simulation needs none.
             return None
 
@@ -121,6 +148,26 @@ class SplitPlant:
         pairs = zip(plans, self.simulated, strict=True)
         cost = sum(plan.cost * (plan.runs // runs) * copies for plan, (_, copies) in pairs)
         return ModuleRuns(self, plans, runs, cost, any(plan.is_shortened for plan in plans))
+
+    def module_states(self, budget: Budget, sampling: Sampling) -> SimulatedStates:
+        """Estimate the state of each simulated module, and put it beside the exact ones."""
+        runs = self.plan(budget, pilot_generator(sampling), 1.0)
+        states = [figures[:3] for figures, _ in self.exact]
+        for index, (plan, (_, copies)) in enumerate(zip(runs.plans, self.simulated, strict=True)):
+            own = replace(
+                sampling,
+                first_chunk=sampling.first_chunk + (index << 20),
+                draws=plan.runs * copies,
+                precision=None,
+            )
+            chunks = run_chunks(partial(_summed_values, plan), own, size=chunk_size(plan.cost))
+            means = np.asarray(sum(chunks)) / own.draws
+            states += [np.array([1 - means[DOWN], means[DOWN], means[FREQUENCY]])] * copies
+        method = sampling.describe(runs.runs, runs.describe())
+        method += unsettled_remark(runs.is_shortened, drifts=False)
+        return SimulatedStates(
+            self.plant, self.decomposition, np.array(states)[self.kinds].T, method
+        )
 
 
 @dataclass(frozen=True, eq=False)

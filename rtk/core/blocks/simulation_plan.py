@@ -144,7 +144,7 @@ class RunPlan:
         return replace(self, cost=cost, runs=runs, is_rare=is_rare)
 
     def split(self, budget: Budget, generator: "np.random.Generator") -> "RunPlan | None":
-        """Choose a splitting and its number of runs, or return None if no splitting helps.
+        """Choose a splitting and its number of runs, or return None if none is affordable.
 
         The weights of split runs vary so much that an interval needs many runs with a failure. So
         there are enough runs for that, as far as the budget's ceiling allows.
@@ -157,6 +157,8 @@ class RunPlan:
         cost, share = plan._pilot(
             generator, _PILOT_SHARE * budget.failures, lambda x: _PILOT_SHARE * budget.ceiling / x
         )
+        if cost > 2 * budget.longest_run:
+            return None
         needed = min(budget.failures / share if share else math.inf, budget.ceiling / cost)
         return replace(plan, cost=cost, runs=max(budget.runs(cost), int(float(f"{needed:.2g}"))))
 

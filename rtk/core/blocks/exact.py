@@ -188,7 +188,9 @@ class ExactPlant:
         """The states of the modules, or None if they have no exact solution."""
         try:
             if self._plant.is_repaired:
-                return ModuleStates(ModuleSolvers(*self._split, None, until_failure=False), at)
+                modules = ModuleSolvers(*self._split, None, until_failure=False)
+                modules.require_independent_phases()
+                return ModuleStates(modules, at)
             return ModuleStates(self._modules_until_failure, at)
         except LimitError:
             return None

@@ -74,15 +74,18 @@ def _first_time_at(failed: Curve, share: float, near: Floats, cuts: Floats, widt
         place, is_found = len(times) - 1 - is_short[::-1].argmax(axis=0), is_short.any(axis=0)
         low = np.where(is_found, times[place], low)
         at_low = np.where(is_found, values[place, draws], at_low)
-        is_open = np.isfinite(high) & (high > 1e-280) & (low < high * (1 - width))
+        is_steep = (at_high - at_low > share / 3) & (low < high * (1 - width / 64))
+        is_open = np.isfinite(high) & (high > 1e-280) & (is_steep | (low < high * (1 - width)))
         if not is_open.any():
             break
         ends = np.unique(np.c_[np.maximum(low, high * 2.0**-64), high][is_open], axis=0)
         parts = max(32 // len(ends), 2)
         times = (ends[:, :1] * (ends[:, 1:] / ends[:, :1]) ** (np.arange(1, parts) / parts)).ravel()
+    # The interpolation is linear on Weibull paper, and so exact for a Weibull life.
     with np.errstate(invalid="ignore", divide="ignore"):
-        between = low + (high - low) * (share - at_low) / (at_high - at_low)
-    return np.where(np.isfinite(high) & (low < high * (1 - _EXACT_WIDTH)), between, high)
+        below, target, above = (np.log(-np.log1p(-p)) for p in (at_low, share, at_high))
+        between = low * (high / low) ** ((target - below) / (above - below))
+    return np.where(np.isfinite(between) & (low < high * (1 - _EXACT_WIDTH)), between, high)
 
 
 class FirstFailure(ExactGoal):
@@ -149,7 +152,7 @@ class FirstFailure(ExactGoal):
         ]
         if len(rows) < len(self.rows):
             mean = self._best_mean[0] if is_best else self._drawn_mean(solved, draws)
-            width = _EXACT_WIDTH if is_best else 0.02
+            width = _EXACT_WIDTH if is_best else 0.16
             rows += [mean, _first_time_at(failed, _B10, mean, self._cuts(solved, 32), width)]
         return stacked(rows)
 
@@ -193,6 +196,8 @@ class FirstFailure(ExactGoal):
         return means
 
     def approximation(self, row: Measure, *, in_draws: bool = False) -> str:
+        if row.measure == "b10" and in_draws:
+            return "interpolation"
         if row.measure != "mttf" or not (error := self._best_mean[1]):
             return ""
         return f"quadrature, {error_text(max(error, 1e-4 * in_draws))}"

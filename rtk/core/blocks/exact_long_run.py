@@ -49,6 +49,7 @@ class LongRun(ExactGoal):
 
     @cached_property
     def best(self) -> Floats:
+        self.modules.require_independent_phases()
         return self._figures(self.best_modules)[:, 0]
 
     def drawn(self, draws: InputDraws) -> Floats:

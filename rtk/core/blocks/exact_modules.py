@@ -120,6 +120,16 @@ class ModuleSolvers:
         chains = (solver for solver in self.solvers if not isinstance(solver, int))
         return 8 * len(self.solvers) + sum(chain.footprint for chain in chains)
 
+    def require_independent_phases(self) -> None:
+        """Raise `LimitError` if several units keep to fixed timetables.
+
+        They never forget that they started together, so they are not independent in the long run.
+        """
+        solved = self.solved(InputDraws())
+        is_periodic = [isinstance(unit, RenewalUnit) and unit.cycle.is_periodic for unit in solved]
+        if sum(is_periodic[kind] for kind in self.kinds) > 1:
+            raise NoExactMethodError("several units have cycles of a fixed length")
+
     def inputs(self, draws: InputDraws) -> PlantInputs:
         """Draw the inputs of the plant's rows."""
         return PlantInputs(self.plant, self._certain, draws)

@@ -107,6 +107,16 @@ class Cycle:
         """Whether every life has the same length."""
         return isinstance(self.life, Fixed)
 
+    @property
+    def is_periodic(self) -> bool:
+        """Whether its outages may keep to a fixed timetable for ever, given certain parameters."""
+        failed, renewed = (bool(probability.any()) for probability in self.outcomes)
+        if failed and (is_always(self.repair, math.inf) or not has_atoms(self.life)):
+            return False
+        if not failed and is_always(self.pm_duration, 0.0):
+            return False  # it never goes down
+        return all(map(has_atoms, [self.repair] * failed + [self.pm_duration] * renewed))
+
     def jumps(self, horizon: float) -> float:
         """The number of renewals before the horizon that begin and end at fixed times."""
         cycle = self.with_fixed_life_as_renewal()

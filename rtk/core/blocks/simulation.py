@@ -13,7 +13,13 @@ from rtk.core.blocks.question import Goal, Question
 from rtk.core.blocks.simulation_draws import DrawnPlant, NestedPlan, at_best_estimates, draw_plants
 from rtk.core.blocks.simulation_from_start import MEASURES, RunsFromStart
 from rtk.core.blocks.simulation_modules import SimulatedStates, SplitPlant
-from rtk.core.blocks.simulation_plan import USUAL_EVENTS, Budget, pilot_generator, substream
+from rtk.core.blocks.simulation_plan import (
+    MIN_RUNS,
+    USUAL_EVENTS,
+    Budget,
+    pilot_generator,
+    substream,
+)
 from rtk.core.blocks.simulation_steady_state import in_the_long_run
 from rtk.core.blocks.simulation_tables import runs_table, simulated_parts_table
 from rtk.core.errors import OptionError, RtkError, notify
@@ -141,10 +147,10 @@ class SimulatedPlant:
 
     def _long_run_rows(self, plant: Plant) -> list[Measure]:
         plans = partial(self._known_long_run, plant), partial(self._long_run_plan, plant)
-        rows = long_run.with_ratio_of_means(self._estimate(plant, *plans))
-        # A part that has only an availability leaves the frequency unknown.
-        is_known = not math.isnan(rows[long_run.FREQUENCY].value)
-        return rows if is_known else [row for row in rows if not math.isnan(row.value)]
+        rows = self._estimate(plant, *plans)
+        if self._inputs.has_distributions:
+            return long_run.with_ratio_of_means(rows, is_credible=self.sampling.is_credible)
+        return rows
 
     def _known_long_run(self, plant: Plant) -> list[Measure]:
         """The long run at the best estimates, in which only some modules may be simulated."""
@@ -165,7 +171,9 @@ class SimulatedPlant:
         return rows
 
     def _first_failure_plan(self) -> NestedPlan:
-        return first_failure.nested_plan(self._first_failure_budget, *self._outer_draws())
+        return first_failure.nested_plan(
+            self._best, self._first_failure_budget, *self._outer_draws()
+        )
 
     def _first_failure_rows(self) -> list[Measure]:
         sampling = substream(self.sampling, _FIRST_FAILURE)
@@ -216,7 +224,10 @@ class SimulatedPlant:
                 index, empty, plan.runs, inner=plan.inner, is_chance=is_chance, support=support
             )
             lacking = int(np.isnan(spread.estimates[index]).sum())
-            if lacking and row.measure != "mean_outage":
+            if row.measure == "mean_outage":  # A few draws with an outage cannot place the limits.
+                if spread.estimates.shape[1] - lacking < MIN_RUNS:
+                    row = replace(empty, method=f"{row.method}; too few outages")
+            elif lacking:
                 # The draws that gave no time to failure are those with the longest ones.
                 method = f"{row.method}; {lacking} draws had too few failures"
                 row = replace(row, value=math.nan, sd=math.nan, upper=math.nan, method=method)

@@ -16,7 +16,7 @@ from rtk.core.montecarlo.replications import Support
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.systems.part_times import PartTimes, draw_times
 from rtk.core.systems.plant import Plant
-from rtk.core.systems.simulator import PlantSimulator
+from rtk.core.systems.simulator import PlantSimulator, Splitting
 from rtk.core.tables.results import Measure
 from rtk.core.uncertainty.draws import InputDraws
 from rtk.core.uncertainty.propagation import Model
@@ -29,6 +29,9 @@ class DrawnPlant:
     plant: Plant
     times: PartTimes
     demand: float | None
+    # Choosing a splitting takes long, so the draws of a nested simulation are given one, or None.
+    chooses_splitting: bool = True
+    splitting: Splitting | None = None
 
     @cached_property
     def simulator(self) -> PlantSimulator:
@@ -105,16 +108,15 @@ class NestedPlan:
     quantities: Sequence[Quantity]
     outer: Sampling
     runs: int
+    splitting: Splitting | None  # chosen at the best estimates, for draws that seldom fail
     inner: str  # describes those runs for the column `method`
     main: int = 0  # the quantity whose spread is attributed, and whose noise is warned of
 
     def model(self, plant: Plant, demand: float | None) -> Model:
         """The model that `propagate_nested` takes."""
-        return partial(_estimate_draws, self.estimate, plant, demand)
+        return partial(self._estimate_draws, plant, demand)
 
-
-def _estimate_draws(
-    estimate: Estimator, plant: Plant, demand: float | None, draws: InputDraws
-) -> Floats:
-    plants = draw_plants(plant, demand, draws)
-    return np.stack([estimate(drawn, draws.random) for drawn in plants], axis=-1)
+    def _estimate_draws(self, plant: Plant, demand: float | None, draws: InputDraws) -> Floats:
+        plants = draw_plants(plant, demand, draws)
+        given = (replace(x, chooses_splitting=False, splitting=self.splitting) for x in plants)
+        return np.stack([self.estimate(drawn, draws.random) for drawn in given], axis=-1)

@@ -224,8 +224,12 @@ def _estimate_draw(budget: Budget, drawn: DrawnPlant, generator: "np.random.Gene
     return np.array([value, (value - lower) ** 2])
 
 
-def nested_plan(budget: Budget, outer: Sampling, draws: int) -> NestedPlan:
+def nested_plan(best: DrawnPlant, budget: Budget, outer: Sampling, draws: int) -> NestedPlan:
     """Divide the budget among `draws` draws of the inputs."""
     inner = budget.for_each_of(draws, MIN_RUNS)
-    words = f"at least {MIN_RUNS} simulated runs to the first failure"
-    return NestedPlan(partial(_estimate_draw, inner), QUANTITIES, outer, MIN_RUNS, words)
+    splitting, generator = None, pilot_generator(outer)
+    if is_stationary(best.plant):
+        window = Window.of(best, inner, is_short=True)
+        splitting = _through_warm_up(best, window).choose_splitting(generator)
+    words = f"at least {MIN_RUNS} simulated runs"
+    return NestedPlan(partial(_estimate_draw, inner), QUANTITIES, outer, MIN_RUNS, splitting, words)

@@ -145,7 +145,10 @@ class RunsFromStart:
         estimate = partial(_estimate_draw, rows, self.question, budget)
         quantities = [Quantity(row, SHARE, row.measure in _CHANCES) for row in rows]
         main = _watched(rows, max(self.question.times))[0]
-        return NestedPlan(estimate, quantities, outer, runs, f"{runs} simulated runs", main)
+        splitting = self.plain_plan.choose_splitting(pilot_generator(self.sampling))
+        return NestedPlan(
+            estimate, quantities, outer, runs, splitting, f"{runs} simulated runs", main
+        )
 
 
 def _watched(rows: Sequence[Measure], last: float) -> list[int]:

@@ -126,7 +126,7 @@ def _mean_outage(runs: Replications, row: Measure) -> Measure:
     (down, frequency), errors = runs.mean[[DOWN, FREQUENCY]].tolist(), runs.standard_errors
     if not frequency:
         return replace(row, method=f"{row.method}; no run had an outage")
-    if runs.is_constant(DOWN) and runs.is_constant(FREQUENCY):
+    if runs.is_constant(DOWN) and (not down or runs.is_constant(FREQUENCY)):
         return replace(row, value=down / frequency, method=row.method + runs.caveat(DOWN))
     value, down_error, frequency_error = down / frequency, errors[DOWN], errors[FREQUENCY]
     twice_covariance = errors[-1] ** 2 - down_error**2 - frequency_error**2
@@ -136,7 +136,7 @@ def _mean_outage(runs: Replications, row: Measure) -> Measure:
     outages = (frequency / frequency_error) ** 2 if frequency_error > 0 else math.inf
     half_width = t_critical(runs.level, runs.count - 1) * sd
     lower, upper = max(value - half_width, 0.0), value + half_width
-    if value and not runs.plain and (outages < FEW_EVENTS or sd > value / 10):
+    if not runs.plain and (outages < FEW_EVENTS or sd > value / 10):
         from scipy.special import gammaincinv
 
         # A few outages cannot show their spread, so it is taken as at least an exponential's.
@@ -227,14 +227,28 @@ def nested_plan(
 ) -> NestedPlan:
     """Divide the budget among `draws` draws of the inputs."""
     inner = budget.for_each_of(draws, _MIN_RUNS_PER_DRAW)
-    window = Window.of(best, inner)
+    window, short = Window.of(best, inner), Window.of(best, inner, is_short=True)
+    splitting = _in_halves(best, short).choose_splitting(pilot_generator(outer))
     remark = unsettled_remark(window.is_shortened, drifts=False)
     runs = inner.runs(max(window.end * best.scales.event_rate, 1.0))
     estimate = partial(_estimate_draw, downtime_cost, inner)
-    return NestedPlan(estimate, QUANTITIES, outer, runs, f"simulated long runs{remark}")
+    return NestedPlan(estimate, QUANTITIES, outer, runs, splitting, f"simulated long runs{remark}")
 
 
-def with_ratio_of_means(rows: Sequence[Measure]) -> list[Measure]:
-    """Give `mean_outage` the ratio of the mean unavailability to the mean frequency as value."""
-    down, frequency = rows[DOWN].value, rows[FREQUENCY].value
-    return [*rows[:-1], replace(rows[-1], value=down / frequency if frequency else math.nan)]
+def with_ratio_of_means(rows: Sequence[Measure], *, is_credible: bool) -> list[Measure]:
+    """Give `mean_outage` the ratio of the means over the draws as its value.
+
+    Its confidence limits are then those of that ratio. They take the two means as independent,
+    which errs on the wide side.
+    """
+    down, frequency, outage = rows[DOWN], rows[FREQUENCY], rows[-1]
+    if not (down.value and frequency.value):
+        return [*rows[:-1], Measure(outage.measure, method=outage.method)]
+    outage = replace(outage, value=down.value / frequency.value)
+    if not is_credible:
+        below = math.hypot(1 - down.lower / down.value, 1 - frequency.value / frequency.upper)
+        most = frequency.value / frequency.lower if frequency.lower else math.nan
+        above = math.hypot(down.upper / down.value - 1, most - 1)
+        lower, upper = outage.value * max(1 - below, 0.0), outage.value * (1 + above)
+        outage = replace(outage, sd=math.nan, lower=lower, upper=upper)
+    return [*rows[:-1], outage]

@@ -143,15 +143,20 @@ class RunPlan:
         is_rare = failures * runs < budget.failures and failures < _RARE * cost
         return replace(self, cost=cost, runs=runs, is_rare=is_rare)
 
+    def choose_splitting(self, generator: "np.random.Generator") -> "Splitting | None":
+        """The splitting that suits these runs, or None if none helps."""
+        if not self.drawn.chooses_splitting:
+            return self.drawn.splitting
+        simulator = self.drawn.simulator
+        return simulator.choose_splitting(generator, self.checkpoints, warm_up=self.warm_up)
+
     def split(self, budget: Budget, generator: "np.random.Generator") -> "RunPlan | None":
         """Choose a splitting and its number of runs, or return None if none is affordable.
 
         The weights of split runs vary so much that an interval needs many runs with a failure. So
         there are enough runs for that, as far as the budget's ceiling allows.
         """
-        simulator = self.drawn.simulator
-        splitting = simulator.choose_splitting(generator, self.checkpoints, warm_up=self.warm_up)
-        if splitting is None:
+        if (splitting := self.choose_splitting(generator)) is None:
             return None
         plan = replace(self, splitting=splitting)
         cost, share = plan._pilot(

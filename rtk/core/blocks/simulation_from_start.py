@@ -10,7 +10,6 @@ from rtk.core.arrays import Floats
 from rtk.core.blocks.question import Question
 from rtk.core.blocks.simulation_draws import DrawnPlant, NestedPlan, Quantity
 from rtk.core.blocks.simulation_plan import (
-    FAILURES_PER_DRAW,
     MIN_RUNS,
     USUAL_EVENTS,
     Budget,
@@ -23,7 +22,7 @@ from rtk.core.blocks.simulation_plan import (
 from rtk.core.montecarlo.replications import SHARE, run_replications
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.tables.results import Measure
-from rtk.core.uncertainty.nested import mean_and_variance, split_runs
+from rtk.core.uncertainty.nested import MIN_DRAWS, mean_and_variance, split_runs
 
 MEASURES = ("unavailability", "mean_unavailability", "production_loss", "unreliability", "breach")
 _CHANCES = ("unavailability", "unreliability", "breach")
@@ -140,8 +139,11 @@ class RunsFromStart:
 
     def nested_plan(self, rows: Sequence[Measure]) -> NestedPlan:
         """Divide the runs among draws of the inputs."""
-        outer, runs = split_runs(self.sampling, max(self.plain_plan.runs, 400))
-        budget = Budget(runs * self.plain_plan.cost, runs, runs, failures=FAILURES_PER_DRAW)
+        total = max(self.plain_plan.runs, 2 * MIN_DRAWS)
+        outer, runs = split_runs(self.sampling, total)
+        draws = total // runs
+        whole = Budget(draws * runs * self.plain_plan.cost, most=draws * runs)
+        budget = whole.for_each_of(draws, runs)
         estimate = partial(_estimate_draw, rows, self.question, budget)
         quantities = [Quantity(row, SHARE, row.measure in _CHANCES) for row in rows]
         main = _watched(rows, max(self.question.times))[0]

@@ -21,7 +21,7 @@ MIN_RUNS = 40
 MAX_EVENTS_PER_RUN = 1e9
 _CEILING = 4 * USUAL_EVENTS
 _EVENTS_PER_CHUNK, _MAX_CHUNK = 5e5, 8192
-_ENOUGH_FAILURES, FAILURES_PER_DRAW = 200, 10
+_ENOUGH_FAILURES, _FAILURES_PER_DRAW = 200, 10
 _RARE = 1e-3  # splitting does not pay if there are more system failures than this for each event
 USUAL_LONG_RUNS, _EVENTS_PER_LONG_RUN = 400, 2e4
 _SPLITTING_ALLOWANCE = 10  # how many times the work of the plain runs the split ones may take
@@ -60,7 +60,9 @@ class Budget:
     def for_each_of(self, draws: int, least: int) -> "Budget":
         """The budget of each of some draws of the inputs, in at least `least` runs."""
         most = max(self.most // draws, least) if self.most < math.inf else math.inf
-        return Budget(self.events / draws, least, most, 4 * self.ceiling / draws, FAILURES_PER_DRAW)
+        return Budget(
+            self.events / draws, least, most, 4 * self.ceiling / draws, _FAILURES_PER_DRAW
+        )
 
 
 def substream(sampling: Sampling, index: int) -> Sampling:

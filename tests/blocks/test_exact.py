@@ -177,7 +177,7 @@ def test_a_common_cause_is_exact_with_any_distributions():
         'a,"gamma(2, 4.5)",1,',
         'b,"gamma(2, 2)",1,',
         "c,3,1,",
-        "x,19,1,a b",
+        'x,"gamma(2, 9.5)",1,a b',
     )
     table = exact(*lines, structure="atleast(2, a, b, c)")
     up = 0.9 * 0.8 + 0.75 * (0.9 * 0.2 + 0.1 * 0.8)

@@ -62,10 +62,11 @@ def _times_of_row(plant: Plant, times: PartTimes, row: int) -> tuple[Distributio
             f"a simulation needs a time to failure, but {plant.parts.ids[row]} has only a "
             "probability. Give it an mttf or a ttf."
         )
+    rates = times.rates[row, :, 0].tolist()
     life, repair = (
         time or (_NEVER if rate == 0 else NO_TIME if rate > 1e149 else Exponential(1 / rate))
         for time, rate in zip(
-            times.distributions[row], times.rates[row, :, 0].tolist(), strict=True
+            times.distributions[row], rates, strict=True
         )
     )
     return life, repair
@@ -179,16 +180,16 @@ class PlantSimulator:
         splitting: Splitting | None,
         runs: int,
     ) -> tuple[RunTallies, Floats]:
-        """Return the tallies, and the kernel's count of the entries into each level."""
+        """Return the tallies, and the kernel's counts for each level of splitting."""
         skipped, factors = int(warm_up > 0), indices([1, *(splitting.factors if splitting else ())])
         ends = np.array([warm_up] * skipped + list(checkpoints), float)
-        tally, entries = np.zeros((runs, len(ends), 6)), np.zeros((len(factors) + 1, 2))
+        tally, counts = np.zeros((runs, len(ends), 6)), np.zeros((len(factors), 4))
         tables = {
             "ends": ends.data,
             "tally": tally.data,
             "factors": factors.data,
             "level_weights": (1 / np.cumprod(factors, dtype=float)).data,
-            "entries": entries.data,
+            "counts": counts.data,
             "splits": np.zeros((len(factors), 4), np.int32).data,
             "warm_up_periods": skipped,
             "level_width": splitting.level_width if splitting else 1.0,
@@ -199,13 +200,13 @@ class PlantSimulator:
             raise_fault(simulation)
             if simulation.event_count > _MAX_EVENTS_PER_RUN * (progress.run + 1):
                 raise LimitError(
-                    f"one run has over {_MAX_EVENTS_PER_RUN:.0e} events: check the unit of the times"
+                    f"a run has over {_MAX_EVENTS_PER_RUN:.0e} events: check the unit of the times"
                 )
         raise_fault(simulation)
         np.cumsum(tally[..., 1:], axis=1, out=tally[..., 1:])
         fields = np.moveaxis(tally[:, skipped:], 2, 0)
         by_row = np.reshape(simulation.figures, (-1, FIGURES)).T.clip(0.0)
-        return RunTallies._make([*fields, by_row, simulation.event_count]), entries
+        return RunTallies._make([*fields, by_row, simulation.event_count]), counts
 
     def first_failures(self, generator: Generator, runs: int, max_events: int) -> Floats:
         """Return the time of the system's first failure in each run.
@@ -249,14 +250,14 @@ class PlantSimulator:
     def choose_splitting(
         self, generator: Generator, checkpoints: Floats, *, warm_up: float = 0.0
     ) -> Splitting | None:
-        """Find by pilot runs how to make rare system failures frequent. Return None if nothing can."""
+        """Find by pilot runs how to make rare system failures frequent, or else return None."""
         if not self._can_fail or not checkpoints[-1] > 0:
             return None
         horizon = float(checkpoints[-1])
         splitting = untuned_splitting(self.plant, self._row_times, horizon, self._full_distance)
 
         def pilot(trial: Splitting, runs: int) -> tuple[Floats, int]:
-            tallies, entries = self._run(generator, checkpoints[-1:], warm_up, trial, runs)
-            return entries, tallies.events
+            tallies, counts = self._run(generator, checkpoints[-1:], warm_up, trial, runs)
+            return counts, tallies.events
 
-        return tuned_splitting(splitting, pilot)
+        return tuned_splitting(splitting, pilot, len(self.plant.rows))

@@ -4,6 +4,15 @@ cimport cython
 from rtk.core.systems.simulator_hazard_kernel cimport Hazards
 from rtk.core.systems.simulator_structure_kernel cimport StructureState
 
+cdef extern from *:
+    """
+    /* GCC stops inlining long before an event is one function, which makes it much slower. */
+    #if defined(__GNUC__)
+    #undef CYTHON_INLINE
+    #define CYTHON_INLINE __inline__ __attribute__((always_inline))
+    #endif
+    """
+
 cdef enum:  # the kinds of time
     LIFE, REPAIR, RENEWAL, DELIVERY, RESIDUAL_LIFE, RESIDUAL_REPAIR
 cdef enum:  # the conditions of a unit
@@ -126,12 +135,14 @@ cdef class Simulation:
     cdef inline void push(self, int queue, int timer) noexcept nogil
     cdef inline int pop(self, int queue) noexcept nogil
     cdef inline double next_multiple(self, double interval) noexcept nogil
+    cdef inline bint is_multiple(self, double interval) noexcept nogil
     cdef inline double ageing_rate(self, int unit) noexcept nogil
     cdef inline void update_age(self, int unit) noexcept nogil
     cdef void schedule_ageing(self, int unit) noexcept nogil
     cdef inline void begin_life(self, int unit, double age) noexcept nogil
     cdef inline void add_figure(self, int unit, int field, double amount) noexcept nogil
     cdef inline void change_reasons(self, int unit, int change) noexcept nogil
+    cdef void change_members(self, int row, int change) noexcept nogil
     cdef inline void change_own_state(self, int unit, int change) noexcept nogil
     cdef inline void fail(self, int unit) noexcept nogil
     cdef inline void detect(self, int unit) noexcept nogil

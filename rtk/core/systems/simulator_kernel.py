@@ -125,7 +125,9 @@ class Simulation:
         self.times[node], self.winners[node] = time, timer
         while node > 1:
             other = self.times[node ^ 1]
-            sibling_wins = (other < time) | ((other <= time) & node & breaks_ties)
+            sibling_wins = other < time
+            if breaks_ties:
+                sibling_wins |= (other <= time) & node
             timer += (self.winners[node ^ 1] - timer) & -sibling_wins  # This has no branch.
             time = min(time, other)
             node >>= 1
@@ -150,6 +152,10 @@ class Simulation:
         """Return the first multiple of an interval after the present instant."""
         count: cython.double = floor(self.now / interval) + 1
         return (count + (count * interval <= self.instant_end)) * interval
+
+    def is_multiple(self, interval: cython.double) -> cython.bint:
+        """Return whether the present instant is a positive multiple of an interval."""
+        return 0 < self.now <= (self.next_multiple(interval) - interval) * SAME_INSTANT
 
     # Ageing
 
@@ -225,14 +231,17 @@ class Simulation:
         else:
             self.throughput -= change * self.capacities[self.rows[unit]]
 
+    def change_members(self, row: cython.int, change: cython.int) -> cython.void:
+        """Take down or bring back the members of a row, which has some if it is a common cause."""
+        index: cython.int
+        for index in range(self.member_starts[row], self.member_starts[row + 1]):
+            self.change_reasons(self.members[index], change)
+
     def change_own_state(self, unit: cython.int, change: cython.int) -> cython.void:
         """Take a unit down or bring it back, and with a common cause also its members."""
-        row: cython.int = self.rows[unit]
-        index: cython.int
         self.change_reasons(unit, change)
         if self.has_causes:
-            for index in range(self.member_starts[row], self.member_starts[row + 1]):
-                self.change_reasons(self.members[index], change)
+            self.change_members(self.rows[unit], change)
         if change > 0 and self.has_structure and self.fallen_count < self.fallen.shape[0]:
             self.fallen[self.fallen_count] = unit
             self.fallen_count += 1
@@ -246,12 +255,7 @@ class Simulation:
         if not self.is_plain[row]:
             self.update_age(unit)
             self.lives[unit] = self.ages[unit]
-            if self.test_intervals[row] > 0 and (
-                self.now == 0
-                or (self.next_multiple(self.test_intervals[row]) - self.test_intervals[row])
-                * SAME_INSTANT
-                < self.now
-            ):
+            if self.test_intervals[row] > 0 and not self.is_multiple(self.test_intervals[row]):
                 self.conditions[unit] = HIDDEN
                 self.schedule_ageing(unit)
                 return

@@ -45,9 +45,9 @@ class TalliedRuns:
     # Level 0 is that of a plant in which every unit works. These arrays are by level.
     factors: cython.int[::1]
     level_weights: cython.double[::1]
-    # The number of times that a level was entered, and the sum of the levels' weights at those
-    # times. A last row has the same for the system's failures.
-    entries: cython.double[:, ::1]
+    # How often it was entered from below, how often the system failed from it, the sum of the
+    # likelihood ratios at those failures, and how often a rise ended at it.
+    counts: cython.double[:, ::1]
     # For the split that is under way: the trials still to come, of which the last is the one that
     # was split; the level at which that one began; and its `period` and `has_failed`.
     splits: cython.int[:, ::1]
@@ -60,7 +60,7 @@ class TalliedRuns:
     def __init__(self, plant: Simulation, tables: dict[str, object]) -> None:
         self.plant, self.ends, self.tally = plant, tables["ends"], tables["tally"]
         self.factors, self.level_weights = tables["factors"], tables["level_weights"]
-        self.entries, self.splits = tables["entries"], tables["splits"]
+        self.counts, self.splits = tables["counts"], tables["splits"]
         self.warm_up_periods, self.level_width = tables["warm_up_periods"], tables["level_width"]
         self.top_level, self.run, self.period = self.factors.shape[0] - 1, 0, -1
         self.full_distance = plant.structure.distance() if self.top_level else 0.0
@@ -110,8 +110,8 @@ class TalliedRuns:
         if not self.has_failed:
             self.tally[self.run, self.period, HAS_FAILED] += self.weight
         self.has_failed = True
-        self.entries[self.top_level + 1, 0] += 1
-        self.entries[self.top_level + 1, 1] += self.level_weights[self.level]
+        self.counts[self.level, 1] += 1
+        self.counts[self.level, 2] += self.weight / self.level_weights[self.level]
 
     @cython.cfunc
     @cython.nogil
@@ -129,9 +129,9 @@ class TalliedRuns:
         if target < self.birth_level:
             return False
         while self.level < target:
-            self.entries[self.level + 1, 0] += 1
-            self.entries[self.level + 1, 1] += self.level_weights[self.level]
             self.level += 1
+            self.counts[self.level, 0] += 1
+            self.counts[self.level, 3] += self.level == target
             if self.factors[self.level] > 1:
                 self.plant.save(self.level)
                 self.splits[self.level, 0] = self.factors[self.level] - 1

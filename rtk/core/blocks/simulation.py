@@ -170,7 +170,7 @@ class SimulatedPlant:
         rows[long_run.LOSS] = rows_of(whole, half)[long_run.LOSS]
         return rows
 
-    def _first_failure_plan(self) -> NestedPlan:
+    def _first_failure_plan(self) -> NestedPlan | None:
         return first_failure.nested_plan(
             self._best, self._first_failure_budget, *self._outer_draws()
         )
@@ -181,30 +181,34 @@ class SimulatedPlant:
             self._best, self._first_failure_budget, sampling, self.level
         )
         rows = self._estimate(self.plant, runs.confidence_rows, self._first_failure_plan)
-        if missing := [row.measure for row in rows if math.isnan(row.value)]:
+        found = {row.measure: row for row in rows if not math.isnan(row.value)}
+        if missing := [name for name in ("mttf", "b10") if name not in found]:
             notify(
                 f"the system fails too rarely for the runs to give {' or '.join(missing)}. "
                 f"Raise {option_name('draws')}."
             )
-        return [row for row in rows if not math.isnan(row.value)]
+        return list(found.values())
 
     def _estimate(
         self,
         plant: Plant,
         confidence_rows: Callable[[], list[Measure]],
-        nested_plan: Callable[[], NestedPlan],
+        nested_plan: Callable[[], NestedPlan | None],
     ) -> list[Measure]:
-        """Simulate at the best estimates, in draws of the inputs, or both, as the inputs need."""
-        if self._inputs.has_distributions:
-            return self._credible_rows(plant, nested_plan(), None)
-        rows = confidence_rows()
-        if not (self._inputs.has_estimates and wants_spread(self.sampling)):
-            return rows
-        fixed_size = replace(self.sampling, precision=None, draws=DEFAULT_DRAWS)
-        plan = nested_plan()
-        if self.sampling.precision:
-            plan = replace(plan, outer=replace(fixed_size, draws=MIN_DRAWS))
-        return self._credible_rows(plant, plan, {_key(row): row for row in rows})
+        """Simulate at the best estimates, in draws of the inputs, or both, as the inputs need.
+
+        There are no rows if the draws are needed, and have no plan.
+        """
+        inputs = self._inputs
+        if not (inputs.has_distributions or (inputs.has_estimates and wants_spread(self.sampling))):
+            return confidence_rows()
+        if (plan := nested_plan()) is None:
+            return []
+        if inputs.has_distributions:
+            return self._credible_rows(plant, plan, None)
+        if self.sampling.precision:  # That is asked of the value, which needs no draws.
+            plan = replace(plan, outer=replace(plan.outer, draws=MIN_DRAWS, precision=None))
+        return self._credible_rows(plant, plan, {_key(row): row for row in confidence_rows()})
 
     def _credible_rows(
         self, plant: Plant, plan: NestedPlan, best: dict[tuple[str, float | None], Measure] | None
@@ -246,8 +250,12 @@ class SimulatedPlant:
             plan = self._long_run_plan(plant)
         elif timed := self._timed_rows(wanted):
             plan = self._from_start.nested_plan(timed)
+        elif first_failures := self._first_failure_plan():
+            plan = first_failures
         else:
-            plan = self._first_failure_plan()
+            raise RtkError(
+                f"the system fails too rarely for the runs: raise {option_name('draws')}"
+            )
         model, name = (
             plan.model(plant, self.question.demand),
             plan.quantities[plan.main].row.measure,

@@ -216,7 +216,11 @@ def _estimate_draw(budget: Budget, drawn: DrawnPlant, generator: "np.random.Gene
         times = _first_failures(drawn, _CUT_OFF * events, generator, budget.runs(events))
         if not np.isnan(times).any():
             return np.column_stack([mean_and_variance(times), _sample_b10(times)])
-    if not (plan := _tail_plan(drawn, replace(budget, events=budget.ceiling), generator)):
+    if not (
+        plan := _tail_plan(
+            drawn, replace(budget, events=max(budget.events, budget.split_ceiling)), generator
+        )
+    ):
         return np.full((2, 2), math.nan)
     means, variances = mean_and_variance(_tail_values(plan, generator, plan.runs))
     errors = np.sqrt(variances)
@@ -224,12 +228,18 @@ def _estimate_draw(budget: Budget, drawn: DrawnPlant, generator: "np.random.Gene
     return np.array([value, (value - lower) ** 2])
 
 
-def nested_plan(best: DrawnPlant, budget: Budget, outer: Sampling, draws: int) -> NestedPlan:
-    """Divide the budget among `draws` draws of the inputs."""
+def nested_plan(best: DrawnPlant, budget: Budget, outer: Sampling, draws: int) -> NestedPlan | None:
+    """Divide the budget among `draws` draws of the inputs.
+
+    Return None if a draw's share cannot give the `QUANTITIES` even at the best estimates.
+    """
     inner = budget.for_each_of(draws, MIN_RUNS)
     splitting, generator = None, pilot_generator(outer)
     if is_stationary(best.plant):
         window = Window.of(best, inner, is_short=True)
         splitting = _through_warm_up(best, window).choose_splitting(generator)
+    given = replace(best, chooses_splitting=False, splitting=splitting)
+    if np.isnan(_estimate_draw(inner, given, generator)[0]).all():
+        return None
     words = f"at least {MIN_RUNS} simulated runs"
     return NestedPlan(partial(_estimate_draw, inner), QUANTITIES, outer, MIN_RUNS, splitting, words)

@@ -139,7 +139,7 @@ class SplitPlant:
     ) -> "ModuleRuns":
         """Share the budget equally among the simulated modules. Each has its own warm-up."""
         count = sum(copies for _, copies in self.simulated)
-        share = replace(budget, events=budget.events / count, ceiling=budget.ceiling / count)
+        share = budget.divided(count)
         plans = [
             PlantRuns.of(at_best_estimates(part, None), share, generator, caution)
             for part, _ in self.simulated

@@ -33,13 +33,15 @@ _OFF_CALENDAR = 0.382  # the share of a period by which a window misses the cale
 class Budget:
     """The `events` that a goal should take, in from `least` to `most` runs.
 
-    Runs that are too long for that may take up to `ceiling` events in all.
+    Runs that are too long for that may take up to `ceiling` events in all. Split runs may take up to
+    `split_ceiling` events in order to see enough `failures`.
     """
 
     events: float
     least: int = MIN_RUNS
     most: float = math.inf
     ceiling: float = _CEILING
+    split_ceiling: float = _CEILING
     failures: float = _ENOUGH_FAILURES  # If plain runs would see fewer, they are split.
 
     def runs(self, cost: float) -> int:
@@ -57,12 +59,16 @@ class Budget:
         events = max(self.events, _SPLITTING_ALLOWANCE * self.least * plain_cost)
         return replace(self, events=events, least=min(self.least, MIN_RUNS))
 
+    def divided(self, parts: int) -> "Budget":
+        """An equal share of the events, for as many runs."""
+        ceilings = self.ceiling / parts, self.split_ceiling / parts
+        return Budget(self.events / parts, self.least, self.most, *ceilings, self.failures)
+
     def for_each_of(self, draws: int, least: int) -> "Budget":
         """The budget of each of some draws of the inputs, in at least `least` runs."""
         most = max(self.most // draws, least) if self.most < math.inf else math.inf
-        return Budget(
-            self.events / draws, least, most, 4 * self.ceiling / draws, _FAILURES_PER_DRAW
-        )
+        ceilings = 4 * self.ceiling / draws, self.split_ceiling / draws
+        return Budget(self.events / draws, least, most, *ceilings, _FAILURES_PER_DRAW)
 
 
 def substream(sampling: Sampling, index: int) -> Sampling:
@@ -162,11 +168,13 @@ class RunPlan:
             return None
         plan = replace(self, splitting=splitting)
         cost, share = plan._pilot(
-            generator, _PILOT_SHARE * budget.failures, lambda x: _PILOT_SHARE * budget.ceiling / x
+            generator,
+            _PILOT_SHARE * budget.failures,
+            lambda x: _PILOT_SHARE * budget.split_ceiling / x,
         )
         if cost > 2 * budget.longest_run:
             return None
-        needed = min(budget.failures / share if share else math.inf, budget.ceiling / cost)
+        needed = min(budget.failures / share if share else math.inf, budget.split_ceiling / cost)
         return replace(plan, cost=cost, runs=max(budget.runs(cost), int(float(f"{needed:.2g}"))))
 
     def split_if_rare(self, budget: Budget, generator: "np.random.Generator") -> "RunPlan":

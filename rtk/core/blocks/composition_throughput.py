@@ -19,7 +19,7 @@ from rtk.core.systems.structure import Member, Structure
 
 MAX_LEVELS = 10_000
 _MAX_WORK = 5e6  # pairs of levels, for one state of the plant
-_WORK_OF_A_STEP = 20
+_MAX_STEPS = 30_000  # in which two throughputs are joined
 _ROUNDING = 1e-12  # levels that differ by less than this share of the demand are the same
 
 
@@ -28,7 +28,7 @@ class ProductionLoss:
 
     def __init__(self, top: Structure, kinds: Sequence[int], demand: float) -> None:
         self._top, self._kinds, self._demand = top, kinds, demand
-        self.work = self.widest = 0
+        self.work = self.widest = self._steps = 0
 
     def __call__(self, throughputs: Sequence[Throughput]) -> Floats:
         """Return the mean share of the demand that is lost, given each kind's throughput.
@@ -37,7 +37,7 @@ class ProductionLoss:
         `LimitError` if there are too many levels, or too many such modules.
         """
         shared = {module: throughputs[self._kinds[module]] for module in self._top.shared_parts}
-        if math.prod(len(each.levels) for each in shared.values()) * _WORK_OF_A_STEP > _MAX_WORK:
+        if len(shared) * math.prod(len(each.levels) for each in shared.values()) > _MAX_STEPS:
             raise LimitError("too many parts appear in several places for an exact throughput")
         self._throughputs = throughputs
         self._known: dict[int, Throughput] = {}
@@ -74,8 +74,9 @@ class ProductionLoss:
         return result
 
     def _count(self, width: int) -> None:
-        self.work, self.widest = self.work + width + _WORK_OF_A_STEP, max(self.widest, width)
-        if self.work > _MAX_WORK:
+        self.work, self.widest = self.work + width, max(self.widest, width)
+        self._steps += 1
+        if self.work > _MAX_WORK or self._steps > _MAX_STEPS:
             raise LimitError("the throughput has too many levels for an exact distribution")
 
     def _merged(self, levels: Floats, probabilities: Floats) -> Throughput:

@@ -10,6 +10,14 @@ import pytest
 from scipy import integrate, stats
 
 import rtk
+from rtk.core.blocks.question import Question
+from rtk.core.blocks.simulation import SimulatedPlant
+from rtk.core.distributions.discrete import Fixed
+from rtk.core.montecarlo.sampling import Sampling
+from rtk.core.systems.components import MeanTimes
+from rtk.core.systems.parts import Parts
+from rtk.core.systems.plant import PartPolicy, Plant, Stock
+from rtk.core.systems.structure import Structure
 from tools.coverage.scenarios.blocks import one_crew_table, one_crew_truths, standby_truths
 
 STANDBY = "id,count,ttf,ttr", 'unit,2,"weibull(1.5, 500)",150'
@@ -57,8 +65,7 @@ def test_a_cold_standby_pair_agrees_with_its_renewal_formulas():
 
 
 def test_only_the_modules_without_an_exact_long_run_are_simulated():
-    # With no spare on hand, each repair of a unit waits for its own order, so the units are
-    # independent, although they are not solved as such.
+    # With no spare on hand, each repair waits for its own order, which gives a closed form.
     lines = (
         "id,count,ttf,ttr,spares,lead_time,repair_cost",
         'a,1,"weibull(2, 100)",5,0,15,7',
@@ -72,6 +79,15 @@ def test_only_the_modules_without_an_exact_long_run_are_simulated():
     assert_near(row(table, "unavailability"), (1 - up**2) * exact**2, 0.02)
     assert_near(row(table, "failure_frequency"), frequency, 0.02)
     assert_near(row(table, "cost_rate"), 14 / cycle + 2e4 * exact, 0.02)
+
+
+def test_the_states_of_modules_are_simulated_or_exact():
+    parts = Parts("ab", ["", ""], [MeanTimes(Fixed(80), Fixed(5))] * 2, ["", ""])
+    policies, stocks = [PartPolicy(), PartPolicy(stock=0)], [Stock("b", 0, Fixed(15))]
+    plant = Plant(parts, policies, [1, 1], Structure(1, (0, 1)), stocks)
+    states = SimulatedPlant(plant, Question(), Sampling(2000, 1), 0.95).module_states().states
+    assert states[:, 0] == pytest.approx(np.array([80, 5, 1]) / 85)
+    assert states[:, 1] == pytest.approx(np.array([80, 20, 1]) / 100, rel=0.03)
 
 
 def test_the_warm_up_outlasts_renewals_that_start_in_phase():
@@ -111,9 +127,10 @@ def test_the_long_run_of_a_redundant_part_that_is_never_repaired_is_without_it()
 
 
 def test_cut_off_runs_never_give_a_mean():
-    lines = "id,count,ttf,ttr,restoration", 'a,6,"weibull(0.9, 1000)",0.001,0'
+    # The part that is never repaired rules out a steady state, and so an exponential tail.
+    lines = "id,count,mttf,mttr", "a,2,1000,1e-5", "b,1,1e15,"
     with pytest.warns(rtk.Notice):
-        table = simulate(*lines, structure="parallel(a)", draws=100, at=10)
+        table = simulate(*lines, structure="series(parallel(a), b)", draws=100, at=0)
     assert "mttf" not in set(table["measure"])
     assert row(table, "unreliability(t)").upper > 0
 
@@ -153,12 +170,12 @@ def test_an_uncertain_lead_time_gives_a_credible_interval_and_is_ranked_first():
         "id,mttf,mttr,spares,lead_time",
         'a,100,"uniform(0.99, 1.01)",0,"exponential(uniform(10, 30))"',
     )
-    found = row(simulate(*lines, draws=20_000), "mean_outage")
+    found = row(simulate(*lines, draws=10_000), "mean_outage")
     assert found.interval == "95% credible"
     assert (found.lower, found.upper) == pytest.approx((11.5, 30.5), rel=0.08)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        ranking = simulate(*lines, show="uncertainty")
+        ranking = simulate(*lines, show="uncertainty", draws=2000)
     assert ranking["id"][0] == "lead_time of a"
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from blocks.ticking_plant import TickingPlant
 from scipy import integrate, linalg, special, stats
 
 from rtk.core.distributions.bounded import Uniform
@@ -29,7 +30,6 @@ from rtk.core.systems.plant import PartPolicy, Plant, Stock
 from rtk.core.systems.simulator import PlantSimulator
 from rtk.core.systems.structure import Structure, k_out_of_n
 from rtk.core.uncertainty.draws import InputDraws
-from blocks.ticking_plant import TickingPlant
 
 NEVER_FAILS = FixedProbability(1.0, 0.0, True)
 
@@ -216,7 +216,11 @@ def test_a_stock_is_short_as_often_as_palms_theorem_says():
     # The units fail at a total rate of 1 that hardly depends on the few that wait.
     stocks = [Stock("s", 2, Lognormal(0, 1))]
     simulator = simulator_of(
-        [model_of(Exponential(2000), 0)], k_out_of_n(2000, 2000), [PartPolicy(stock=0)], [2000], stocks=stocks
+        [model_of(Exponential(2000), 0)],
+        k_out_of_n(2000, 2000),
+        [PartPolicy(stock=0)],
+        [2000],
+        stocks=stocks,
     )
     shares = tally(simulator, 50, 4100, warm_up=100).downtime / 4000
     assert_mean(shares, stats.poisson.sf(2, math.exp(0.5)))
@@ -260,7 +264,9 @@ def test_a_simulator_that_has_run_can_be_pickled():
 
 
 def split_tally(simulator, runs, *checkpoints, **options):
-    splitting = simulator.choose_splitting(np.random.default_rng(2), np.array(checkpoints), **options)
+    splitting = simulator.choose_splitting(
+        np.random.default_rng(2), np.array(checkpoints), **options
+    )
     return tally(simulator, runs, *checkpoints, splitting=splitting, **options)
 
 
@@ -270,7 +276,10 @@ def test_splitting_agrees_with_the_chain_of_three_out_of_five_with_one_crew(mttf
     generator -= np.diag(generator.sum(axis=1))
     integral = linalg.expm(np.block([[generator, np.eye(6)], [np.zeros((6, 12))]]) * 200)[0, 6:]
     absorbing = generator * (np.arange(6) < 3)[:, None]
-    models, policies = [model_of(Exponential(mttf), Exponential(1))], [PartPolicy(capacity=1, repair_cost=1)]
+    models, policies = (
+        [model_of(Exponential(mttf), Exponential(1))],
+        [PartPolicy(capacity=1, repair_cost=1)],
+    )
     simulator = simulator_of(models, k_out_of_n(3, 5), policies, [5], demand=3, crews=1)
     tallies = split_tally(simulator, 6000, 200)
     assert_mean(tallies.downtime, integral[3:].sum(), 0.12)

@@ -69,7 +69,9 @@ class TickingPlant:
             return
         self.cost += policy.repair_cost
         if policy.stock is not None:
-            self.orders.append((self.now + self.plant.stocks[policy.stock].lead_time.value, policy.stock))
+            self.orders.append(
+                (self.now + self.plant.stocks[policy.stock].lead_time.value, policy.stock)
+            )
             if not self.spares[policy.stock]:
                 unit.condition = "spare"
                 self.for_spare.append(unit)

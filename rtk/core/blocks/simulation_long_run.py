@@ -219,7 +219,11 @@ def _estimate_draw(
     if frequency := values[FREQUENCY].mean():  # The delta method makes a ratio of means a mean.
         ratio = values[DOWN].mean() / frequency
         outages = ratio + (values[DOWN] - ratio * values[FREQUENCY]) / frequency
-    return mean_and_variance(np.vstack([values[:DRIFT], outages]))
+    estimates = mean_and_variance(np.vstack([values[:DRIFT], outages]))
+    if np.count_nonzero(values[FREQUENCY]) == 1:
+        # One run cannot show its noise, so that is taken as an exponential outage's.
+        estimates[1, -1] = estimates[0, -1] ** 2
+    return estimates
 
 
 def nested_plan(

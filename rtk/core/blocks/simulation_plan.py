@@ -33,8 +33,8 @@ _OFF_CALENDAR = 0.382  # the share of a period by which a window misses the cale
 class Budget:
     """The `events` that a goal should take, in from `least` to `most` runs.
 
-    Runs that are too long for that may take up to `ceiling` events in all. Split runs may take up to
-    `split_ceiling` events in order to see enough `failures`.
+    Runs that are too long for that may take up to `ceiling` events in all. Split runs may take
+    up to `split_ceiling` events in order to see enough `failures`.
     """
 
     events: float

@@ -65,9 +65,7 @@ def _times_of_row(plant: Plant, times: PartTimes, row: int) -> tuple[Distributio
     rates = times.rates[row, :, 0].tolist()
     life, repair = (
         time or (_NEVER if rate == 0 else NO_TIME if rate > 1e149 else Exponential(1 / rate))
-        for time, rate in zip(
-            times.distributions[row], rates, strict=True
-        )
+        for time, rate in zip(times.distributions[row], rates, strict=True)
     )
     return life, repair
 

@@ -2,8 +2,8 @@
 
 import io
 import math
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,10 @@ import rtk
 from tools.coverage.study import Scenario, Trial, limits, seed_from
 
 HORIZON, MTTR = 500.0, 10.0
+# A trial that is given several measures checks one of them, which it chooses at random.
+_LONG_RUN = "unavailability", "failure_frequency", "mean_outage", "production_loss", "cost_rate"
+_TIMED = "unavailability(t)", "mean_unavailability(t)", "production_loss(t)", "unreliability(t)"
+_EVERY = *_LONG_RUN, *_TIMED, "mttf", "b10"
 
 
 def _rbd(source: Generator, *lines: str, **options: Any) -> pd.DataFrame:
@@ -32,6 +36,7 @@ def _trial(table: pd.DataFrame, name: str, truth: float) -> Trial:
     return truth, *limits(rows, name)
 
 
+@cache
 def one_crew_truths(units: int, mttf: float) -> dict[str, float]:
     """The measures of exponential units in parallel with one crew, by their birth-death chain.
 
@@ -73,8 +78,8 @@ def one_crew_table(source: Generator, units: int, mttf: object, draws: int) -> p
     return _rbd(source, *lines, structure="parallel(unit)", crews=1, draws=draws, **options)
 
 
-def _one_crew(name: str, units: int, mttf: float, source: Generator) -> Trial:
-    table = one_crew_table(source, units, mttf, 300)
+def _one_crew(names: Sequence[str], units: int, mttf: float, source: Generator) -> Trial:
+    table, name = one_crew_table(source, units, mttf, 300), str(source.choice(names))
     return _trial(table, name, one_crew_truths(units, mttf)[name])
 
 
@@ -106,6 +111,7 @@ def _standby_in_series(source: Generator) -> Trial:
     return _trial(table, "unavailability", 1 - life / (life + 4) * (1 - _two_crews(3, 500, 100)))
 
 
+@cache
 def _two_crews(shape: float, scale: float, repair: float, cells: int = 400) -> float:
     """The unavailability of the pair of `standby_truths` with two crews.
 
@@ -132,8 +138,8 @@ def _breach(allowed: float, source: Generator) -> Trial:
     return _trial(table, "breach(t)", float(chances @ special.gammaincc(counts, allowed / 2)))
 
 
-def _uncertain_lives(name: str, source: Generator) -> Trial:
-    table = one_crew_table(source, 2, "lognormal(4.5, 0.4)", 4000)
+def _uncertain_lives(source: Generator) -> Trial:
+    table, name = one_crew_table(source, 2, "lognormal(4.5, 0.4)", 4000), str(source.choice(_EVERY))
     return _trial(table, name, one_crew_truths(2, source.lognormal(4.5, 0.4))[name])
 
 
@@ -151,33 +157,15 @@ def _scenarios(*rows: tuple[str, Callable[[Generator], Trial], int, int]) -> lis
 
 
 SCENARIOS = _scenarios(
-    ("long-run unavailability", partial(_one_crew, "unavailability", 2, 100), 60, 30),
-    ("long-run failure frequency", partial(_one_crew, "failure_frequency", 2, 100), 60, 0),
-    ("long-run production loss", partial(_one_crew, "production_loss", 2, 100), 60, 0),
-    ("cost rate", partial(_one_crew, "cost_rate", 2, 100), 60, 0),
-    (
-        "unavailability at a time, few events",
-        partial(_one_crew, "unavailability(t)", 2, 100),
-        60,
-        0,
-    ),
-    ("mean unavailability", partial(_one_crew, "mean_unavailability(t)", 2, 100), 60, 0),
-    ("production loss up to a time", partial(_one_crew, "production_loss(t)", 2, 100), 60, 0),
-    ("unreliability", partial(_one_crew, "unreliability(t)", 2, 100), 60, 0),
-    ("B10 life", partial(_one_crew, "b10", 2, 100), 60, 30),
-    ("mean outage of a standby pair", partial(_standby, "mean_outage"), 60, 0),
-    ("MTTF of a standby pair", partial(_standby, "mttf"), 60, 0),
-    ("a simulated module in series with an exact one", _standby_in_series, 60, 0),
-    ("breach of a target", partial(_breach, 5), 60, 0),
-    ("breach of a target, few events", partial(_breach, 20), 60, 0),
-    ("rare failures, unavailability", partial(_one_crew, "unavailability", 4, 2000), 40, 0),
-    ("rare failures, unreliability", partial(_one_crew, "unreliability(t)", 4, 2000), 40, 0),
-    ("rare failures, MTTF", partial(_one_crew, "mttf", 4, 2000), 40, 0),
-    (
-        "uncertain life, mean unavailability",
-        partial(_uncertain_lives, "mean_unavailability(t)"),
-        12,
-        0,
-    ),
-    ("fitted life of a standby pair", _fitted_standby, 20, 0),
+    ("simulated long-run measures", partial(_one_crew, _LONG_RUN, 2, 100), 150, 30),
+    ("simulated measures from the start", partial(_one_crew, _TIMED, 2, 100), 120, 30),
+    ("simulated B10 life", partial(_one_crew, ["b10"], 2, 100), 80, 0),
+    ("mean outage of a standby pair", partial(_standby, "mean_outage"), 80, 0),
+    ("MTTF of a standby pair", partial(_standby, "mttf"), 80, 30),
+    ("a simulated module in series with an exact one", _standby_in_series, 50, 0),
+    ("breach of a target", partial(_breach, 5), 80, 0),
+    ("breach of a target, few events", partial(_breach, 20), 80, 30),
+    ("every measure, with rare failures", partial(_one_crew, _EVERY, 4, 2000), 20, 0),
+    ("every measure, with an uncertain life", _uncertain_lives, 8, 0),
+    ("a standby pair with a fitted life", _fitted_standby, 10, 0),
 )

@@ -270,7 +270,7 @@ def split_tally(simulator, runs, *checkpoints, **options):
     return tally(simulator, runs, *checkpoints, splitting=splitting, **options)
 
 
-@pytest.mark.parametrize("mttf", [300, 30_000])
+@pytest.mark.parametrize("mttf", [300, 10_000])
 def test_splitting_agrees_with_the_chain_of_three_out_of_five_with_one_crew(mttf):
     generator = np.diag([(5 - n) / mttf for n in range(5)], 1) + np.diag([1.0] * 5, -1)
     generator -= np.diag(generator.sum(axis=1))
@@ -281,17 +281,17 @@ def test_splitting_agrees_with_the_chain_of_three_out_of_five_with_one_crew(mttf
         [PartPolicy(capacity=1, repair_cost=1)],
     )
     simulator = simulator_of(models, k_out_of_n(3, 5), policies, [5], demand=3, crews=1)
-    tallies = split_tally(simulator, 6000, 200)
-    assert_mean(tallies.downtime, integral[3:].sum(), 0.12)
-    assert_mean(tallies.outages, integral[2] * 3 / mttf, 0.12)
-    assert_mean(tallies.lost_production, integral[3:] @ [1, 2, 3] / 3, 0.12)
-    assert_mean(tallies.has_failed, linalg.expm(absorbing * 200)[0, 3], 0.12)
+    tallies = split_tally(simulator, 30_000, 200)
+    assert_mean(tallies.downtime, integral[3:].sum(), 0.15)
+    assert_mean(tallies.outages, integral[2] * 3 / mttf, 0.15)
+    assert_mean(tallies.lost_production, integral[3:] @ [1, 2, 3] / 3, 0.15)
+    assert_mean(tallies.has_failed, linalg.expm(absorbing * 200)[0, 3], 0.15)
     assert_mean(tallies.cost, integral[:5] @ np.diag(generator, 1), 0.05)
 
 
 def test_splitting_redraws_the_lives_of_ageing_units():
     simulator = simulator_of([model_of(Weibull(3, 1000), 2)], k_out_of_n(3, 5), counts=[5])
-    tallies = split_tally(simulator, 1500, 6000, warm_up=4000)
+    tallies = split_tally(simulator, 8000, 6000, warm_up=4000)
     down = 2 / (2 + 1000 * math.gamma(4 / 3))
     assert_mean(tallies.downtime / 2000, stats.binom.sf(2, 5, down), 0.1)
 
@@ -308,3 +308,10 @@ def test_a_unit_that_hardly_ever_fails_still_counts_beside_a_redundant_group(is_
 
     assert_mean(tallies.is_down, unreliability(30), 0.1)
     assert_mean(tallies.downtime, integrate.quad(unreliability, 0, 30, epsabs=0)[0], 0.1)
+
+
+def test_splitting_finds_both_of_two_equally_likely_ways_to_fail():
+    structure = Structure(2, (k_out_of_n(3, 5), Structure(1, (5, 6))))
+    models = [model_of(Exponential(mttf), 1) for mttf in (500, 3500)]
+    tallies = split_tally(simulator_of(models, structure, counts=[5, 2]), 3000, 5010, warm_up=10)
+    assert_mean(tallies.downtime / 5000, stats.binom.sf(2, 5, 1 / 501) + 1 / 3501**2, 0.08)

@@ -1,6 +1,6 @@
 """A slow reference simulator, for plants whose times are all whole numbers.
 
-It counts down by one tick at a time, and works out the whole structure afresh whenever it is needed.
+It advances by one tick at a time, and works out the whole structure afresh whenever it is needed.
 """
 
 import math

@@ -23,7 +23,8 @@ from rtk.core.systems.plant import PartPolicy, Plant
 from rtk.core.systems.simulator_hazards import cumulative_hazard
 
 _MIN_WEIGHT, _MAX_WEIGHT, _MAX_LEVELS = 0.5, 100.0, 64
-_FORCED_FAILURES, _MAX_FORCING_CHANCE = 2.0, 0.5  # the mean number in a run; the chance in one life
+_MIN_FORCED, _MAX_FORCED = 2.0, 6.0  # the mean number of forced failures in a run
+_MAX_FORCING_CHANCE = 0.5
 _MAX_FACTOR = 100_000
 _PILOT_ROUNDS, _PILOT_EVENTS = 24, 300_000
 _ENOUGH_SUCCESSES = 20  # of the trials from a level, for their chance to count as known
@@ -80,17 +81,19 @@ def untuned_splitting(
         may_force = window > 0 and not cumulative_hazard(life, np.zeros(1))[0]
         rough.append((window, lives, failures if may_force else math.inf, share))
     windows, lives_in_run, failures_in_run, shares = np.array(rough).T.copy()
-    chances = _forcing_chances(np.array(plant.counts), lives_in_run, failures_in_run)
+    # A run should have about as many forced failures as the smallest cut set has units.
+    forced = min(max(full_distance(np.ones(len(shares))), _MIN_FORCED), _MAX_FORCED)
+    chances = _forcing_chances(np.array(plant.counts), lives_in_run, failures_in_run, forced)
     weights = -np.log(shares.clip(math.exp(-_MAX_WEIGHT), math.exp(-_MIN_WEIGHT)))
     distance = full_distance(weights)
     width = max(_MIN_WEIGHT, distance / _MAX_LEVELS)
     return Splitting(weights, width, [1] * int(distance / width), chances, windows)
 
 
-def _forcing_chances(counts: Floats, lives: Floats, failures: Floats) -> Floats:
-    """Share a few forced failures in a run equally among the units that seldom fail in one."""
+def _forcing_chances(counts: Floats, lives: Floats, failures: Floats, forced: float) -> Floats:
+    """Share the `forced` failures of a run equally among the units that seldom fail in one."""
     is_rare = (failures > 0) & (failures < 0.1)
-    wanted = min(_FORCED_FAILURES / max(counts[is_rare].sum(), 1), _MAX_FORCING_CHANCE)
+    wanted = min(forced / max(counts[is_rare].sum(), 1), _MAX_FORCING_CHANCE)
     return np.where(is_rare & (2 * failures < wanted), wanted / np.ceil(lives), 0.0)
 
 

@@ -1,8 +1,8 @@
 """Prepares the random times of a plant's simulation.
 
-The common families are transforms of a few standard variables. Where a plant has few distributions,
-numpy transforms whole buffers, which is quickest. The rest share the standard variables' buffers, and
-the kernel transforms each draw, so that many different distributions cost little more than a few.
+The common families are transforms of a few standard variables. For the first few distributions,
+numpy transforms whole buffers, which is quickest. The rest share the standard variables' buffers,
+and the kernel transforms each draw, so that many distributions cost little more than a few.
 """
 
 import math

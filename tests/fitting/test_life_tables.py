@@ -151,7 +151,7 @@ def test_a_fit_in_km_is_no_time_later_in_the_pipe():
     fits = rtk.fit(file("id,km", "a-b,10", "a-b,30"), by="id", dist="exponential", best=True)
     result = rtk.netrel([("a", "b")], components=fits, at="40km")
     assert measure(result, "reliability") == close(math.exp(-2), 1e-9)
-    assert set(result.time_unit) == set(rtk.sample(fits, draws=2).time_unit) == {"km"}
+    assert set(result.time_unit) == set(rtk.sample(fits, draws=2, point=True).time_unit) == {"km"}
     for options in ({"at": "1y"}, {"at": 5, "unit": "d"}):
         with pytest.raises(rtk.RtkError, match="km"):
             rtk.netrel([("a", "b")], components=fits, **options)

@@ -16,7 +16,6 @@ from rtk.core.arrays import Floats
 from rtk.core.blocks.simulation_draws import DrawnPlant, NestedPlan, Quantity
 from rtk.core.blocks.simulation_plan import (
     MIN_RUNS,
-    USUAL_EVENTS,
     Budget,
     RunPlan,
     Window,
@@ -24,11 +23,12 @@ from rtk.core.blocks.simulation_plan import (
     limit_remark,
     pilot_generator,
     plan_long_runs,
+    replicate,
     with_runs,
 )
 from rtk.core.blocks.simulation_steady_state import is_stationary
 from rtk.core.montecarlo.intervals import z_critical
-from rtk.core.montecarlo.replications import SHARE, Replications, run_replications
+from rtk.core.montecarlo.replications import SHARE, Replications
 from rtk.core.montecarlo.sampling import Sampling, run_chunks, until_precise
 from rtk.core.montecarlo.tally import QuantileWindow
 from rtk.core.tables.results import Measure, confidence
@@ -177,15 +177,7 @@ class FirstFailures:
         return [mttf, replace(b10, upper=upper) if upper < math.inf else b10]
 
     def _tail_rows(self, plan: RunPlan) -> list[Measure]:
-        runs = run_replications(
-            partial(_tail_values, plan),
-            with_runs(self.sampling, plan.runs),
-            chunk_size(plan.cost),
-            self.level,
-            [_LATE],
-            30 * USUAL_EVENTS / plan.cost,
-            supports=[SHARE] * 3,
-        )
+        runs = replicate(partial(_tail_values, plan), plan, self.sampling, self.level, [_LATE])
         noun = plan.describe("simulated runs")
         method = f"exponential tail from {self.sampling.describe(runs.count, noun)}"
         method, interval = method + runs.caveat(_LATE), confidence(self.level)

@@ -14,12 +14,11 @@ from rtk.core.blocks.simulation_plan import (
     USUAL_EVENTS,
     Budget,
     RunPlan,
-    chunk_size,
     limit_remark,
     pilot_generator,
-    with_runs,
+    replicate,
 )
-from rtk.core.montecarlo.replications import SHARE, run_replications
+from rtk.core.montecarlo.replications import SHARE
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.tables.results import Measure
 from rtk.core.uncertainty.nested import MIN_DRAWS, mean_and_variance, split_runs
@@ -118,19 +117,12 @@ class RunsFromStart:
         return filled
 
     def _replicate(self, plan: RunPlan, rows: Sequence[Measure]) -> list[Measure]:
-        last = plan.checkpoints[-1]
-        runs = run_replications(
-            partial(_run_values, plan, rows, self.question.target),
-            with_runs(self.sampling, plan.runs),
-            chunk_size(plan.cost),
-            self.level,
-            _watched(rows, last),
-            30 * USUAL_EVENTS / plan.cost,
-            supports=[SHARE] * len(rows),
-        )
+        task = partial(_run_values, plan, rows, self.question.target)
+        watched = _watched(rows, plan.checkpoints[-1])
+        runs = replicate(task, plan, self.sampling, self.level, watched)
         filled, remark = [], limit_remark(self.sampling, runs.count < self.sampling.draws)
         for index, row in enumerate(rows):
-            is_chance = row.measure in _CHANCES and plan.splitting is None
+            is_chance = row.measure in _CHANCES and not plan.is_split
             row = runs.measure(
                 index, row, is_chance=is_chance, runs=plan.describe("simulated runs"), support=SHARE
             )

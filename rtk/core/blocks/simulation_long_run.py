@@ -11,20 +11,19 @@ import numpy as np
 from rtk.core.arrays import Floats
 from rtk.core.blocks.simulation_draws import DrawnPlant, NestedPlan, Quantity
 from rtk.core.blocks.simulation_plan import (
-    USUAL_EVENTS,
     USUAL_LONG_RUNS,
     Budget,
+    PlannedRuns,
     RunPlan,
     Window,
-    chunk_size,
     limit_remark,
     pilot_generator,
     plan_long_runs,
-    with_runs,
+    replicate,
 )
 from rtk.core.errors import counted, notify
 from rtk.core.montecarlo.intervals import t_critical
-from rtk.core.montecarlo.replications import SHARE, Replications, run_replications
+from rtk.core.montecarlo.replications import SHARE, Replications
 from rtk.core.montecarlo.sampling import Sampling
 from rtk.core.option_names import option_name
 from rtk.core.tables.results import Measure, confidence, tail_probabilities
@@ -47,16 +46,8 @@ _CAUTION = 8  # the factor by which the warm-up is then lengthened
 _MIN_RUNS_PER_DRAW = 5
 
 
-class LongRuns(Protocol):
+class LongRuns(PlannedRuns, Protocol):
     """Independent long runs of a plant."""
-
-    @property
-    def runs(self) -> int:
-        """The number of runs that the budget allows."""
-
-    @property
-    def cost(self) -> float:
-        """The events in a run."""
 
     @property
     def is_shortened(self) -> bool:
@@ -94,6 +85,10 @@ class PlantRuns:
     @property
     def cost(self) -> float:
         return self.plan.cost
+
+    @property
+    def is_split(self) -> bool:
+        return self.plan.is_split
 
     @property
     def is_shortened(self) -> bool:
@@ -136,7 +131,7 @@ def _mean_outage(runs: Replications, row: Measure) -> Measure:
     outages = (frequency / frequency_error) ** 2 if frequency_error > 0 else math.inf
     half_width = t_critical(runs.level, runs.count - 1) * sd
     lower, upper = max(value - half_width, 0.0), value + half_width
-    if not runs.plain and (outages < FEW_EVENTS or sd > value / 10):
+    if not runs.plain and (outages < FEW_EVENTS or sd > value / 10 or runs.is_skewed(DOWN)):
         from scipy.special import gammaincinv
 
         # A few outages cannot show their spread, so it is taken as at least an exponential's.
@@ -172,15 +167,8 @@ def confidence_rows(
     """
     for caution in (1, _CAUTION):
         long_runs = planner(budget, pilot_generator(sampling), caution)
-        runs = run_replications(
-            partial(_run_values, long_runs, downtime_cost),
-            with_runs(sampling, long_runs.runs),
-            chunk_size(long_runs.cost),
-            level,
-            [DOWN],
-            30 * USUAL_EVENTS / long_runs.cost,
-            supports=[SHARE],
-        )
+        task = partial(_run_values, long_runs, downtime_cost)
+        runs = replicate(task, long_runs, sampling, level, [DOWN])
         if long_runs.is_shortened or not _drifts(runs):
             break
     remark = unsettled_remark(long_runs.is_shortened, _drifts(runs))

@@ -183,10 +183,15 @@ class ModuleRuns:
     cost: float
     is_shortened: bool
 
+    @property
+    def is_split(self) -> bool:
+        """Whether the runs of any module use splitting."""
+        return any(plan.is_split for plan in self.plans)
+
     def describe(self) -> str:
         """The words for these runs in the column `method`."""
         exact, simulated = (sum(x[1] for x in y) for y in (self.split.exact, self.split.simulated))
-        splits = " with splitting" * any(x.plan.splitting is not None for x in self.plans)
+        splits = " with splitting" * self.is_split
         beside = f" and {counted(exact, 'exact module')}" * bool(exact)
         modules = counted(simulated, "module")
         return f"simulated long runs{splits} of {modules}{beside} in a decision diagram"

@@ -1,16 +1,17 @@
 """Plans the runs of a plant within a budget of events: their number, length and splitting."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from rtk.core.arrays import Floats
 from rtk.core.blocks.simulation_draws import DrawnPlant
 from rtk.core.errors import LimitError
-from rtk.core.montecarlo.sampling import Sampling, chunk_generator
+from rtk.core.montecarlo.replications import SHARE, Replications, run_replications
+from rtk.core.montecarlo.sampling import Sampling, Task, chunk_generator
 from rtk.core.option_names import option_name
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ USUAL_EVENTS = 4e6  # for each goal, unless the user chose the number of runs
 MIN_RUNS = 40
 MAX_EVENTS_PER_RUN = 1e9
 _CEILING = 4 * USUAL_EVENTS
+_EVENTS_WITHOUT_FAILURE = 1e8  # after these, a precision is given up for a quantity that is still 0
 _EVENTS_PER_CHUNK, _MAX_CHUNK = 5e5, 8192
 _ENOUGH_FAILURES, _FAILURES_PER_DRAW = 200, 10
 _RARE = 1e-3  # splitting does not pay if there are more system failures than this for each event
@@ -71,6 +73,22 @@ class Budget:
         return Budget(self.events / draws, least, most, *ceilings, _FAILURES_PER_DRAW)
 
 
+class PlannedRuns(Protocol):
+    """Runs whose number and cost are known."""
+
+    @property
+    def runs(self) -> int:
+        """The number of runs that the budget allows."""
+
+    @property
+    def cost(self) -> float:
+        """The events in a run."""
+
+    @property
+    def is_split(self) -> bool:
+        """Whether the runs use splitting."""
+
+
 def substream(sampling: Sampling, index: int) -> Sampling:
     """An independent random stream within the one that the sampling already has."""
     return replace(sampling, first_chunk=sampling.first_chunk + (index << 36))
@@ -89,6 +107,28 @@ def with_runs(sampling: Sampling, runs: int) -> Sampling:
 def limit_remark(sampling: Sampling, is_limited: bool) -> str:
     """What to add to the column `method` if the size of a plant cut the usual number of runs."""
     return "; work limited" * (is_limited and sampling.has_default_size)
+
+
+def replicate(
+    task: Task[Floats], plan: PlannedRuns, sampling: Sampling, level: float, targets: Sequence[int]
+) -> Replications:
+    """Make the planned runs, or as many as give the `targets`, which are shares, their precision.
+
+    Split runs have rare, large weights that a sample may lack. So they always count as skewed,
+    unless a precision has already made them many.
+    """
+    runs = run_replications(
+        task,
+        with_runs(sampling, plan.runs),
+        chunk_size(plan.cost),
+        level,
+        targets,
+        _EVENTS_WITHOUT_FAILURE / plan.cost,
+        supports=lambda runs, index: SHARE,
+    )
+    if plan.is_split and not sampling.precision:
+        return replace(runs, skewness=np.maximum(runs.skewness, 1.0))
+    return runs
 
 
 def chunk_size(cost: float) -> int:
@@ -114,9 +154,14 @@ class RunPlan:
             generator, runs, self.checkpoints, warm_up=self.warm_up, splitting=self.splitting
         )
 
+    @property
+    def is_split(self) -> bool:
+        """Whether the runs use splitting."""
+        return self.splitting is not None
+
     def describe(self, noun: str = "runs") -> str:
         """The words for these runs in the column `method`."""
-        return noun if self.splitting is None else f"{noun} with splitting"
+        return f"{noun} with splitting" if self.is_split else noun
 
     def _pilot(
         self, generator: "np.random.Generator", enough: float, most_runs: Callable[[float], float]
@@ -131,7 +176,7 @@ class RunPlan:
             tallies = self.tally(generator, size)
             runs, events = runs + size, events + tallies.events + size * (len(self.checkpoints) + 2)
             outages = tallies.outages[:, -1]
-            failures += float(np.sum(outages if self.splitting is None else outages > 0))
+            failures += float(np.sum(outages > 0 if self.is_split else outages))
             left = min(most_runs(events / runs), USUAL_EVENTS * runs / events) - runs
             if left <= 0 or (failures >= enough and runs >= 8):
                 return events / runs, failures / runs

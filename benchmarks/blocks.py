@@ -29,22 +29,22 @@ def plant(bench: Bench) -> None:
     the long run and the first failure, which RePyability is not asked for. The peer's first run may
     compile its engine, and only its fastest counts.
     """
-    ours, theirs = side_by_side(
+    engines = "python", "numba"
+    ours, *peers = side_by_side(
         _six_parts(bench, f"--at={_HOURS}", f"-n{_RUNS}"),
-        bench.peer("plant", _RUNS, _HOURS),
+        *(bench.peer("plant", _RUNS, _HOURS, engine) for engine in engines),
         rounds=2,
     )
-    engine, down = theirs.output.split()
-    # The two estimates have about the same standard error, so this is four of their difference's.
     value, error = (ours.measure("mean_unavailability", column) for column in ("value", "sd"))
-    agree(value, float(down), 4 * 2**0.5 * error / value)
-    work = (
-        f"A six-part plant, {_RUNS:,} runs of ten years, none scaled up. Both have instant renewals"
-        " and no demand, since the peer cannot renew without a crew or count the flow through a"
-        " failed group: times faster"
+    works = (
+        f"A six-part plant, {_RUNS:,} runs of ten years, with instant renewals: times faster",
+        "The same, against the peer's optional compiled engine",
     )
-    figures = times(ours.seconds, theirs.seconds, f"RePyability's {engine} engine")
-    report(work, figures, theirs.seconds / ours.seconds, least=20)
+    for work, engine, theirs in zip(works, engines, peers, strict=True):
+        # The two estimates have about the same standard error, so this is four of their gap's.
+        agree(value, theirs.numbers()[0], 4 * 2**0.5 * error / value)
+        figures = times(ours.seconds, theirs.seconds, f"RePyability's {engine} engine")
+        report(work, figures, theirs.seconds / ours.seconds, least=20)
 
 
 def _trains(bench: Bench, trains: int) -> list[object]:

@@ -1,10 +1,9 @@
-"""A six-part plant by RePyability: RUNS HOURS. Prints its engine and the mean unavailability.
+"""A six-part plant by RePyability: RUNS HOURS ENGINE. Prints the mean unavailability.
 
-The settings are its fastest for a plain simulation. It takes its compiled engine if numba is
-installed, keeps no curve over time, and does no exact work beside the runs.
+The settings are its fastest for a plain simulation. It keeps no curve over time, and does no exact
+work beside the runs. The engine is `python`, or `numba` for the optional compiled one.
 """
 
-import importlib.util
 import sys
 
 from repyability import PerfectReliability, RepairableRBD
@@ -18,7 +17,7 @@ def part(
     return {"reliability": life, "repairability": repair, **policy}
 
 
-def main(runs: str, hours: str) -> None:
+def main(runs: str, hours: str, engine: str) -> None:
     pumps = ["pump1", "pump2", "pump3"]
     edges = [("in", "feed"), ("vote", "compressors"), ("compressors", "out")]
     edges += [edge for pump in pumps for edge in (("feed", pump), (pump, "vote"))]
@@ -28,7 +27,6 @@ def main(runs: str, hours: str) -> None:
         "vote": PerfectReliability,
         "compressors": part(3, 8000, 5, 0.5, standby={"units": 2}),
     }
-    engine = "numba" if importlib.util.find_spec("numba") else "python"
     result = RepairableRBD(edges, parts, k={"vote": 2}, repair_crews=1).availability(
         float(hours),
         mc_samples=int(runs),
@@ -38,7 +36,7 @@ def main(runs: str, hours: str) -> None:
         control_variate=False,
         conditional=False,
     )
-    print(engine, 1 - float(result.system_uptime) / int(runs) / float(hours))
+    print(1 - float(result.system_uptime) / int(runs) / float(hours))
 
 
 if __name__ == "__main__":

@@ -7,9 +7,10 @@ import mpmath
 import numpy as np
 import pytest
 from helpers import close
+from scipy import stats
 
 from rtk.core.errors import collecting_notices
-from rtk.core.montecarlo.intervals import t_critical
+from rtk.core.montecarlo.intervals import clopper_pearson_interval, t_critical
 from rtk.core.montecarlo.replications import SHARE, Replications, run_replications
 from rtk.core.montecarlo.sampling import Sampling, until_precise
 from rtk.core.numerics.moments import Moments
@@ -122,3 +123,12 @@ def test_a_precision_is_not_met_before_events_are_seen(usual):
 
     total = run_replications(task, Sampling(10**6, 1, precision=0.2), 100, 0.95, [0], 10**5)
     assert total.mean[0] == close(usual + 0.001, 0.3)
+
+
+@pytest.mark.parametrize(
+    ("events", "trials"), [(0, 5), (1, 1), (3, 7), (1, 10**9), (24, 500), (40, 90), (498, 500)]
+)
+def test_clopper_pearson_limits_are_scipys(events, trials):
+    expected = stats.binomtest(events, trials).proportion_ci(0.9)
+    found = clopper_pearson_interval(events, trials, 0.9)
+    assert found == pytest.approx(tuple(expected), rel=1e-9, abs=2e-12)

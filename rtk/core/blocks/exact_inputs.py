@@ -13,7 +13,7 @@ from rtk.core.distributions.discrete import Fixed
 from rtk.core.distributions.unbounded import Exponential
 from rtk.core.distributions.uncertain import UncertainDistribution
 from rtk.core.systems.components import Life, PartModel, PartState
-from rtk.core.systems.part_times import PartTimes, _draw_part
+from rtk.core.systems.part_times import PartTimes, draw_part
 from rtk.core.systems.plant import Plant
 from rtk.core.uncertainty.draws import InputDraws, ParameterSampler
 
@@ -56,7 +56,7 @@ def _draw_row(model: PartModel, draw: ParameterSampler) -> RowTimes | PartState:
         life = draw.parameters(model.ttf)
         mean = np.atleast_1d(life.expectation())
         return RowTimes(life, Fixed(math.inf), (mean, np.full(1, math.inf)))
-    (life, mttf), (repair, mttr) = map(_time_and_mean, *_draw_part(model, draw))
+    (life, mttf), (repair, mttr) = map(_time_and_mean, *draw_part(model, draw))
     return RowTimes(life, repair, (mttf, mttr))
 
 

@@ -43,6 +43,8 @@ class Distribution(ABC):
     positive: ClassVar[tuple[str, ...]] = ()
     # The parameters that are in the variable's own unit, and so may be typed as durations.
     time_parameters: ClassVar[tuple[str, ...]] = ()
+    # Set where that is certain and the CDF needs scipy, so that a check of the range can skip it.
+    is_never_negative: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for parameter in self.positive:
@@ -211,6 +213,8 @@ def invert_smaller_tail(
 
 def require_within(distribution: Distribution, maximum: float, range_name: str) -> None:
     """Raise an error if more than a negligible mass lies outside the range from 0 to `maximum`."""
+    if distribution.is_never_negative and maximum == math.inf:
+        return
     cdf, sf = distribution.cdf_and_sf(np.array([-5e-324, maximum]))
     outside = float(cdf[0] + sf[1])
     if outside > MAX_MASS_OUT_OF_RANGE:

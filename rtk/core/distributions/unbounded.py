@@ -88,6 +88,7 @@ class Gamma(_ShapeScale):
     """The gamma distribution, whose mean is `shape` times `scale`."""
 
     name = "gamma"
+    is_never_negative = True
 
     def expectation(self) -> float:
         return self.shape * self.scale
@@ -139,6 +140,7 @@ class Lognormal(Distribution):
     mu: float
     sigma: float
     name, positive = "lognormal", ("sigma",)
+    is_never_negative = True
 
     def expectation(self) -> float:
         return exp(self.mu + self.sigma * self.sigma / 2)

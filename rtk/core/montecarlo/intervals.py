@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 from rtk.core.tables.results import tail_probabilities
 
+_MAX_SUMMED = 30
 # The coefficients of z, z**3, ... in each term of Fisher's expansion of Student's quantile in
 # powers of one over the degrees of freedom, and the term's divisor.
 _FISHER_TERMS = (
@@ -52,13 +53,29 @@ def is_precise_proportion(probability: float, trials: float, z: float, precision
 
 def clopper_pearson_interval(events: float, trials: float, level: float) -> tuple[float, float]:
     """The exact interval for a proportion. Wilson's lower limit is too high for a few events."""
-    from scipy.special import betaincinv
-
+    if 2 * events > trials:
+        lower, upper = clopper_pearson_interval(trials - events, trials, level)
+        return 1 - upper, 1 - lower
     low, high = tail_probabilities(level)
-    return (
-        float(betaincinv(events, trials - events + 1, low)) if events else 0.0,
-        float(betaincinv(events + 1, trials - events, high)) if events < trials else 1.0,
-    )
+    lower = _binomial_parameter(events - 1, trials, high) if events > 1e-6 else 0.0
+    return lower, _binomial_parameter(events, trials, low)
+
+
+def _binomial_parameter(events: float, trials: float, cdf: float) -> float:
+    """Return the probability of an event at which `events` or fewer have the probability `cdf`."""
+    if events > _MAX_SUMMED or abs(events - round(events)) + abs(trials - round(trials)) > 1e-6:
+        from scipy.special import betaincinv
+
+        return float(betaincinv(events + 1, trials - events, 1 - cdf))
+    # A short sum and bisection take far less time than scipy does to load.
+    log_choices = [math.log(math.comb(round(trials), k)) for k in range(round(events) + 1)]
+    low, high = -700.0, 0.0  # the logarithm of the probability
+    for _ in range(64):
+        middle = (low + high) / 2
+        log_other = math.log(-math.expm1(middle)) if middle > -1 else math.log1p(-math.exp(middle))
+        terms = (c + k * middle + (trials - k) * log_other for k, c in enumerate(log_choices))
+        low, high = (middle, high) if sum(map(math.exp, terms)) > cdf else (low, middle)
+    return math.exp(low)
 
 
 def unseen_probability(trials: int, level: float) -> float:

@@ -51,9 +51,10 @@ def _distributions(model: PartModel) -> TimePair:
     return model.time_distributions if isinstance(model, MeanTimes) else (None, None)
 
 
-def _draw_part(
+def draw_part(
     model: PartModel, draw: ParameterSampler
 ) -> tuple[Sequence[Floats | float], TimePair]:
+    """Draw one part's failure and repair rates, and the distributions that have those rates."""
     stated = _distributions(model)
     if isinstance(model, FixedProbability | UncertainProbability):
         return (0.0, 0.0), stated
@@ -82,8 +83,8 @@ def draw_times(parts: Parts, draws: InputDraws) -> PartTimes:
     distributions, varying = [_distributions(model) for model in parts.models], []
     for index, model in enumerate(parts.models):
         if not model.uncertain:
-            rates[index, 0], rates[index, 1] = _draw_part(model, best)[0]
-    for index, (pair, times) in parts.sample_jointly(draws, _draw_part):
+            rates[index, 0], rates[index, 1] = draw_part(model, best)[0]
+    for index, (pair, times) in parts.sample_jointly(draws, draw_part):
         if any(
             isinstance(time, UncertainDistribution)
             and not (draws.holds_estimates and time.is_estimate)

@@ -11,6 +11,7 @@ from rtk.api.networks.centrality import centrality as centrality
 from rtk.api.networks.graph import graph as graph
 from rtk.api.networks.netrel import netrel as netrel
 from rtk.api.networks.percolate import percolate as percolate
+from rtk.api.networks.rbd import rbd as rbd
 from rtk.api.networks.resilience import resilience as resilience
 from rtk.api.power.capacity import capacity as capacity
 from rtk.api.power.cascade import cascade as cascade

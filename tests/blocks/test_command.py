@@ -285,3 +285,44 @@ def test_a_part_that_is_in_no_outage_log_never_failed(kind):
     assert long_run(table) == close(1 - (1 - a * b) * (1 - c), 1e-9)
     with pytest.raises(rtk.RtkError), pytest.warns(Notice):
         run("a,3,990,3,10", "bee,2,980,2,20")
+
+
+def test_a_unit_is_renewed_by_the_calendar_while_a_cause_holds_it_down():
+    lines = "id,mttf,mttr,pm_interval,pm_cost,members", "a,100,20,70,70,", "b,50,1e-6,,,"
+    table = quietly(*lines, "cc,100,50,,,a b", structure="parallel(a, b)", crews=1, draws=3000)
+    # The renewals cost 1 for each unit of time in which `a` has not itself failed.
+    assert measure(table, "cost_rate") == close(100 / 120, 0.02)
+
+
+def test_the_downtime_of_a_part_includes_that_of_its_common_cause():
+    lines = "id,mttf,mttr,members", "a,100,1,", "b,100,1,", "cc,100,100,a"
+    table = quietly(*lines, structure="parallel(a, b)", show="parts", draws=3000).set_index("id")
+    assert table.downtime["a"] == close(8760 * (1 - 0.5 / 1.01), 0.05)
+
+
+def test_importance_ranks_a_simulated_module_beside_an_exact_one():
+    lines = "id,count,ttf,ttr", "feed,1,exponential(99),1", 'pump,2,"uniform(0, 2)",1'
+    table = quietly(*lines, structure="series(feed, standby(pump))", show="importance", draws=3000)
+    birnbaum = table.set_index("id").birnbaum
+    assert birnbaum["pump"] == close(0.99) and "seed 1" in table.method[0]
+    assert 0.5 < birnbaum["feed"] < 1
+
+
+@pytest.mark.filterwarnings("ignore::rtk.Notice")
+def test_a_few_split_runs_do_not_bound_a_rare_unavailability():
+    disks = file("id,count,mttf,mttr", "disk,20,2000000,156")
+    table = rtk.rbd(disks, structure="atleast(17, disk)", at="1y", method="simulate", seed=1)
+    exact = math.comb(20, 4) * (156 / 2_000_156) ** 4
+    assert measure(table, "unavailability", "upper", at=8760) > exact
+
+
+def test_counts_in_hours_get_a_notice_when_they_are_read_in_days():
+    counts = rtk.events(file("id,start,end", "a,1,3", "a,50,51"), from_=0, to=100)
+    with pytest.warns(Notice, match="prints hours"):
+        rtk.rbd(counts, unit="d", point=True)
+
+
+def test_a_capacity_that_counts_twice_gets_a_notice():
+    parts = file("id,mttf,mttr,capacity", "a,9,1,50", "b,9,1,50")
+    with pytest.warns(Notice, match="capacity of 'a' counts once in each"):
+        rtk.rbd(parts, structure="parallel(a, series(a, b))", demand=100)

@@ -219,10 +219,10 @@ def test_impossible_correlations():
 
 
 @pytest.mark.parametrize("design", ["random", "lhs"])
-def test_a_sample_of_a_fit_is_predictive_unless_it_is_taken_at_a_point(design):
+def test_a_sample_of_a_fit_may_be_predictive(design):
     """After 3 exponential lives that add up to 12, a new one is Lomax with shape 3 and scale 12."""
     fit = rtk.fit([1.0, 4.0, 7.0], dist="exponential", best=True)
-    drawn = rtk.sample(fit, design=design, draws=20_000, seed=1)["value"]
+    drawn = rtk.sample(fit, design=design, draws=20_000, seed=1, predictive=True)["value"]
     assert (drawn > 12).mean() == pytest.approx(1 / 8, abs=0.008)
     drawn = rtk.sample(fit, design=design, draws=20_000, seed=1, point=True)["value"]
     assert (drawn > 12).mean() == pytest.approx(np.exp(-3), abs=0.005)

@@ -34,6 +34,7 @@ def tabulate(
     correlate: Correlations = (),
     design: str = Shared.design.default,
     point: bool = False,
+    predictive: bool = False,
     unit: str | None = None,
     **shared: Unpack[DrawAndReadOptions],
 ) -> Result:
@@ -41,14 +42,20 @@ def tabulate(
 
     Each argument has the form `[NAME=]DIST`. Alternatively, the only argument is a table of fits
     such as `fit` returns, and each fit gets a column. Uncertain parameters are drawn afresh for
-    each value, unless `point` is true. The other arguments are the options of `rtk sample`.
+    each value, unless `point` is true. Those of a fit are drawn only if `predictive` is true.
+    The other arguments are the options of `rtk sample`.
     """
     sampling, reading = options.parse_sampling(shared), options.parse_reading(shared, unit)
     time_unit = options.parse_time_unit(unit)
+    if point and predictive:
+        names = option_name("point", True), option_name("predictive", True)
+        raise OptionError("give {} or {}, not both".format(*names))
     if len(distributions) == 1 and not _is_distribution(distributions[0]):
         table = read_table(distributions[0], reading, TableHints(["dist", "family"]))
         time_unit = table.time_unit(time_unit)
         named = _read_fits(table, time_unit)
+        if not (predictive or point):
+            named = {name: _at_best_fit(name, dist) for name, dist in named.items()}
         table.require_constants_used()
         reading.finish()
     elif not distributions:
@@ -59,25 +66,24 @@ def tabulate(
         named = _parse_named(map(str, distributions), time_unit or DEFAULT_UNIT)
     if point:
         named = {name: at_best_parameters(dist) for name, dist in named.items()}
-    for name, dist in named.items():
-        _warn_if_far_wider(name, dist)
     inputs = inputs_of(named, correlate, design)
     result = Result(tuple(named), inputs.map_chunks(lambda columns: columns, sampling))
     return result if time_unit in (None, DEFAULT_UNIT) else result.in_unit(str(time_unit))
 
 
-def _warn_if_far_wider(name: str, dist: Distribution) -> None:
-    """Warn if a fit is so uncertain that some of its draws lie far beyond the fitted life."""
+def _at_best_fit(name: str, dist: Distribution) -> Distribution:
+    """Take a fit at its best estimate, with a notice if its uncertainty would matter much."""
     if not isinstance(dist, FittedLife):
-        return
+        return dist
     median, usual = dist.best.quantile(np.array([0.5, 0.999]))
     inputs = InputDraws(np.random.default_rng(0), 10_000)
     draws = inputs.parameters(name, dist).sample(inputs.random, inputs.count)
     if np.quantile(draws, 0.999) - median > _FAR_WIDER * (usual - median):
         notify(
-            f"the fit of {quoted(name)} rests on so few failures that some draws lie far beyond "
-            f"it. To draw from the best estimate alone, give {option_name('point', True)}."
+            f"the fit of {quoted(name)} rests on so few failures that real lives may lie far "
+            f"beyond these draws. To allow for that, give {option_name('predictive', True)}."
         )
+    return dist.best
 
 
 def _is_distribution(given: object) -> bool:

@@ -12,7 +12,7 @@ from rtk.core.option_names import option_name
 from rtk.core.systems.diagrams.decision import MAX_NODES
 from rtk.core.systems.plant import Plant
 from rtk.core.systems.structure import Structure
-from rtk.core.tables.results import Measure, Result, measures
+from rtk.core.tables.results import AT_BEST_ESTIMATES, Measure, Result, measures
 
 if TYPE_CHECKING:
     from rtk.core.blocks.exact import ExactPlant
@@ -71,7 +71,9 @@ class PlantAnalysis:
             notify(f"{option_name('limit')} has no effect on {option_name('show', view)}")
         if view == "measures":
             return measures(self._measures())
-        if view == "parts" and not self.question.times and self._is_exact(Goal.LONG_RUN):
+        # The decision diagram takes a common cause for a part, so its members' downtime lacks it.
+        is_plain = not self.question.times and (not self.plant.causes or bool(self._untimed))
+        if view == "parts" and is_plain and self._is_exact(Goal.LONG_RUN):
             return self._exact.parts_table()
         if view in ("parts", "runs"):
             if self.method == "exact":
@@ -103,7 +105,26 @@ class PlantAnalysis:
                 f"Use {option_name('show', 'parts')} instead."
             )
         exact = self._exact
+        is_repaired, may_simulate = self.plant.is_repaired, not self._obstacle([Goal.LONG_RUN])
+        if (
+            view == "importance"
+            and is_repaired
+            and may_simulate
+            and not self._is_exact(Goal.LONG_RUN)
+        ):
+            return self._simulated_importance(limit) or exact.importance_table(limit)
         return exact.importance_table(limit) if view == "importance" else exact.cut_table(limit)
+
+    def _simulated_importance(self, limit: int | None) -> Result | None:
+        """Rank the modules if some are simulated, or return None if the plant is one module."""
+        from rtk.core.blocks.exact_rankings import ranked_modules
+
+        if not (found := self._simulated.module_states()):
+            return None
+        table = ranked_modules(found.plant, found.decomposition, found.states, limit)
+        (block,) = table.blocks
+        method = found.method + f"; {AT_BEST_ESTIMATES}" * self.plant.parts.uncertain
+        return Result(table.columns[:-1], [block[:-1]]).with_constant("method", method)
 
     def _is_exact(self, goal: Goal) -> bool:
         return self.method != "simulate" and not self._is_too_wide and self._exact.can_solve(goal)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtk.core.arrays import Floats, object_array
+from rtk.core.arrays import Array, Floats, object_array
 from rtk.core.blocks.composition_modules import structure_with_causes
 from rtk.core.blocks.exact_goals import stacked
 from rtk.core.blocks.exact_modules import ModuleSolvers
-from rtk.core.blocks.modules import Module
+from rtk.core.blocks.modules import Decomposition, Module
 from rtk.core.blocks.solution import SolvedModule
 from rtk.core.errors import notify
 from rtk.core.montecarlo.sampling import Sampling
@@ -79,21 +79,31 @@ def _rows_of(plant: Plant, module: Module) -> list[int]:
 def module_importance(
     states: ModuleStates, limit: int | None, sampling: Sampling, level: float
 ) -> Result:
-    """Rank the modules. The units of one row are alike, and share one row of the table."""
+    """Rank the modules that are solved exactly, with the spread that uncertain inputs cause."""
     modules, spread = states.modules, None
-    parts, diagram = modules.plant.parts, modules.split.top.diagram
-    rows = [_rows_of(modules.plant, module) for module in modules.split.modules]
+    if modules.uncertain_rows:
+        spread = criticality_spread(modules.split.top.diagram, states.drawn, sampling, level)
+    return ranked_modules(modules.plant, modules.split, states.means(), limit, spread)
+
+
+def ranked_modules(
+    plant: Plant,
+    split: Decomposition,
+    means: Floats,
+    limit: int | None,
+    spread: dict[str, Array] | None = None,
+) -> Result:
+    """Rank the modules. The units of one row are alike, and share one row of the table."""
+    parts, rows = plant.parts, [_rows_of(plant, module) for module in split.modules]
     names = ["+".join(parts.ids[row] for row in each) for each in rows]
     kinds = [parts.kinds[each[0]] if len(each) == 1 else "" for each in rows]
-    if modules.uncertain_rows:
-        spread = criticality_spread(diagram, states.drawn, sampling, level)
     if spread:
         chances = dict.fromkeys(names, 0.0)
         for name, chance in zip(names, spread["chance_first"], strict=True):
             chances[name] += chance
         spread["chance_first"] = np.array([chances[name] for name in names])
     columns = {"id": object_array(names), "kind": object_array(kinds)}
-    table = importance_table(diagram, states.means(), columns, None, spread=spread)
+    table = importance_table(split.top.diagram, means, columns, None, spread=spread)
     (block,) = table.blocks
     firsts = np.sort(np.unique(block[0], return_index=True)[1])[:limit]
     return Result(table.columns, [[column[firsts] for column in block]])

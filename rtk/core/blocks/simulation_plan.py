@@ -127,8 +127,8 @@ def replicate(
         supports=lambda runs, index: SHARE,
     )
     if plan.is_split and not sampling.precision:
-        return replace(runs, skewness=np.maximum(runs.skewness, 1.0))
-    return runs
+        runs = replace(runs, skewness=np.maximum(runs.skewness, 1.0))
+    return replace(runs, are_weighted=plan.is_split)
 
 
 def chunk_size(cost: float) -> int:

@@ -27,6 +27,7 @@ Support: TypeAlias = tuple[float, float]
 UNBOUNDED: Support = (-math.inf, math.inf)
 SHARE: Support = (0.0, 1.0)
 
+_FEW_WEIGHTED_EVENTS = 20
 _MIN_RUNS = 40  # with fewer runs, the estimated precision is unreliable
 # A mean of so few equal events has this skewness. Beyond it, Student's interval is too often low.
 _MAX_SKEWNESS = FEW_EVENTS**-0.5
@@ -49,6 +50,8 @@ class Replications:
     def empty(cls, sampling: Sampling, level: float, plain: str = "student") -> "Replications":
         """Start a summary. `plain` is the distribution of its limits if plain ones are wanted."""
         return cls(level, sampling.seed, plain=plain if sampling.is_plain else "")
+
+    are_weighted: bool = False  # as the runs of splitting and of importance sampling are
 
     @classmethod
     def of(cls, values: Floats, level: float, seed: int = 0) -> "Replications":
@@ -137,6 +140,10 @@ class Replications:
             )
             far = max(far, excess + half_width)
             lower, upper = sorted((usual + sign * near, usual + sign * far))
+        if self.are_weighted and self.events(index) < _FEW_WEIGHTED_EVENTS:
+            # The weights of so few events say nothing of the largest that a run can have.
+            unseen = unseen_probability(self.count, self.level)
+            upper = float(np.maximum(upper, limits_without_events(0.0, support, unseen)[1]))
         floor = max(support[0], 0.0) if least >= 0 else support[0]
         return max(lower, min(floor, mean)), min(upper, max(support[1], mean))
 

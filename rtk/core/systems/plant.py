@@ -40,7 +40,7 @@ class PartPolicy:
     # Preventive renewal makes a unit new, needs no crew or spare, and takes `pm_duration`. It comes
     # when the unit has aged by `pm_age` since it was last renewed or repaired (counting its `age`),
     # or at each multiple of `pm_interval` on the calendar. That passes over a unit which is known
-    # to be down, and it renews one with a hidden failure.
+    # to have failed or is being renewed, and it renews one with a hidden failure.
     pm_age: float = math.inf
     pm_interval: float = math.inf
     pm_duration: Distribution = NO_TIME

@@ -1,6 +1,7 @@
 """Builds a plant from the rows of a table of parts, and reports the entries that cannot act."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -81,6 +82,7 @@ def build_plant(
                 raise error.after(f"for {quoted(name)}, ") from None
     if has_demand:
         _require_capacities(plant)
+        _warn_if_counted_twice(plant)
     places: dict[str | int, int] = {}
     stocks: list[Stock] = []
     for index, row in enumerate(rows):
@@ -91,6 +93,23 @@ def build_plant(
     if not (has_demand or structure.given):
         structure = _without_idle_standby(structure, plant)
     return replace(plant, policies=policies, stocks=stocks, structure=structure)
+
+
+def _warn_if_counted_twice(plant: Plant) -> None:
+    """Warn of units in several members of a group that adds up its members' throughput."""
+    if not plant.structure.shared_parts:
+        return
+    repeated: set[int] = set()
+    for group in plant.structure.groups():
+        if not (group.is_series or group.is_standby):
+            inside = ([m] if isinstance(m, int) else m.occurrences for m in group.members)
+            counts = Counter(unit for units in inside for unit in units)
+            repeated.update(unit for unit, count in counts.items() if count > 1)
+    if names := dict.fromkeys(plant.parts.ids[plant.rows[unit]] for unit in sorted(repeated)):
+        notify(
+            f"the capacity of {listed(names)} counts once in each of its places, so the throughput "
+            "may be too high. If it limits them all together, put it in series with their group."
+        )
 
 
 def _without_idle_standby(group: Structure, plant: Plant) -> Structure:

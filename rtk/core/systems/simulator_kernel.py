@@ -53,7 +53,7 @@ class Simulation:
         try:
             self.refill(buffer)
         except BaseException as error:
-            self.fault, self.error = INTERRUPTED, error
+            self.fault, self.error = INTERRUPTED, error  # type: ignore[assignment]
             self.remaining[buffer] = 1
             self.draws[self.buffer_ends[buffer] - 1] = 0.5
 

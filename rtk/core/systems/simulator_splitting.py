@@ -121,7 +121,7 @@ class _LevelCounts:
     @property
     def entry_rates(self) -> Floats:
         """How often a run without splitting enters each level."""
-        return np.cumprod(np.r_[1.0, (self.rises / self.trials.clip(1))[:-1]])
+        return np.cumprod(np.r_[1.0, (self.rises / self.trials.clip(1))[:-1]], dtype=float)
 
     @property
     def matters(self) -> Mask:

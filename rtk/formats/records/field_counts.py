@@ -7,7 +7,8 @@ import numpy as np
 
 from rtk.core.arrays import Floats, Mask
 from rtk.core.errors import RtkError, counted, notify, quoted
-from rtk.core.quantities import MAX_MAGNITUDE, conversion_factor
+from rtk.core.option_names import option_name
+from rtk.core.quantities import DEFAULT_UNIT, MAX_MAGNITUDE, conversion_factor
 from rtk.core.uncertainty.posteriors import ROUNDING, FieldCounts
 from rtk.formats.records.amounts import require_unscaled
 from rtk.formats.tables.table import Column, Table
@@ -28,6 +29,15 @@ def read_counts(table: Table, columns: list[Column], unit: str, rows: Mask) -> l
         values = table.amounts(column, unit if name.endswith("time") else None, rows)
         return values[rows]
 
+    # A table of `events` has these columns, and states its unit unless that is hours.
+    is_unlabelled = table.lookup(_LOG_SUMS[0]) and not (
+        table.lookup("time_unit") or columns[1].unit
+    )
+    if is_unlabelled and unit != DEFAULT_UNIT:
+        notify(
+            f"{table.source}: the times are read in {unit}, but 'rtk events' prints hours "
+            f"unless it is given {option_name('unit')} too"
+        )
     observed = [read(column, name) for column, name in zip(columns, COUNTS, strict=True)]
     priors = [read(table.find(f"prior_{name}"), name) for name in COUNTS]
     cells = np.array(observed + priors).T.tolist()

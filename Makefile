@@ -15,7 +15,7 @@ demo: install
 	@echo 'The report is examples/backbone/results/report.html'
 
 test: install
-	$(BIN)/pytest -q -n auto --dist loadgroup
+	$(BIN)/pytest -q -n auto --dist loadgroup -m 'not calibration'
 
 lint: install
 	$(BIN)/ruff check .
@@ -36,6 +36,7 @@ bench: install .venv-bench/installed
 # ONLY=word picks scenarios by name.
 coverage: install
 	$(BIN)/python -m tools.coverage $(ONLY)
+	$(if $(ONLY),,$(BIN)/pytest -q -n auto -m calibration)
 
 fuzz: install
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check atheris

@@ -18,7 +18,7 @@ results/options.csv: results/plant.csv structure.txt
 results/plant.csv: results/fits.csv parts.csv
 	join -t, $^ >$@
 
-results/fits.csv: lives.csv | results
+results/fits.csv: plant_lives.csv | results
 	rtk fit $< --by id --dist weibull --best -o $@
 
 results:

@@ -30,6 +30,7 @@ def assert_rate(hits, rate):
         ("weibull(1.5, 100)", "fixed", "profile", 100),
     ],
 )
+@pytest.mark.calibration
 def test_intervals_cover(truth, scheme, interval, runs):
     family, ((_, true),) = truth.split("(")[0], parts_of(truth)
     table = many(truth, 150, scheme, runs)
@@ -45,6 +46,7 @@ def test_intervals_cover(truth, scheme, interval, runs):
         assert_rate((rows.lower < value) & (value < rows.upper), 0.9)
 
 
+@pytest.mark.calibration
 def test_the_pareto_scale_has_its_own_interval():
     found = rtk.fit(
         many("pareto(2, 5)", 60, "complete", 300), by="run", dist="pareto", show="parameters"
@@ -106,6 +108,7 @@ def test_distances_of_a_complete_sample_are_the_usual_ones():
 
 
 @pytest.mark.parametrize("scheme", ["complete", "random", "truncated", "inspected", "once"])
+@pytest.mark.calibration
 def test_tests_reject_at_their_rate(scheme):
     """With 9 samples a bootstrap test at 20% is exact, which keeps this quick."""
     runs = 250 if scheme in ("complete", "random") else 100

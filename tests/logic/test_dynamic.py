@@ -109,6 +109,7 @@ def test_random_trees_agree_with_the_times_of_their_failures(seed):
     assert sampled["lower"] <= measure(result, "probability") <= sampled["upper"]
 
 
+@pytest.mark.calibration
 def test_other_lives_are_simulated_and_the_intervals_cover():
     text = "t or s c; s csp a b; a lambda=1 phases=2; b lambda=1 phases=3; c lambda=0.1;"
     result = pd.concat(solved(text, at=4, draws=400, seed=seed) for seed in range(80))

@@ -68,6 +68,7 @@ def test_both_methods_agree_with_enumeration(seed):
         (True, {"terminals": [0, 7, 12], "link_down": 1e-3, "node_down": 1e-10}),
     ],
 )
+@pytest.mark.calibration
 def test_sampled_intervals_cover(directed, options):
     graph = nx.dodecahedral_graph().to_directed() if directed else nx.dodecahedral_graph()
     exact = measure(rtk.netrel(graph, **options), "unreliability")

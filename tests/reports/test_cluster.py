@@ -23,7 +23,7 @@ PLANT = (
 PLANT_LINES = [
     f"{PLANT} --at 1y --target 99.9% -n 1e4",
     f"{PLANT} --at 1y --show parts -n 1e4",
-    "rtk fit examples/plant/lives.csv --by id --dist weibull --best | "
+    "rtk fit examples/plant/plant_lives.csv --by id --dist weibull --best | "
     "rtk rbd --set ttr=100 --crews 1 -n 2000",
 ]
 LINES = [

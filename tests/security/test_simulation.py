@@ -118,6 +118,7 @@ def test_precision_and_workers():
     assert result.equals(rtk.protect(**given, jobs=2))
 
 
+@pytest.mark.calibration
 def test_the_interval_of_a_simulated_diagnostic_time_covers():
     given = {"penetration": 50, "between": 23, "diagnostic": 1, "recovery": 60, "at": 100}
     truth = measure(rtk.protect(**given, activation=100), "diagnostic_time")

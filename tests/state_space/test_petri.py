@@ -38,6 +38,7 @@ def test_random_nets_agree_with_dense_matrices(seed):
     assert {key: picked(result, *key).value for key in expected} == close(expected, 1e-8)
 
 
+@pytest.mark.calibration
 def test_the_simulators_intervals_cover_at_their_rate():
     hits = {}
     for seed in range(150):

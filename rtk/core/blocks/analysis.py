@@ -104,16 +104,12 @@ class PlantAnalysis:
                 f"the decision diagram would take over {MAX_NODES:,} nodes. "
                 f"Use {option_name('show', 'parts')} instead."
             )
-        exact = self._exact
-        is_repaired, may_simulate = self.plant.is_repaired, not self._obstacle([Goal.LONG_RUN])
-        if (
-            view == "importance"
-            and is_repaired
-            and may_simulate
-            and not self._is_exact(Goal.LONG_RUN)
-        ):
-            return self._simulated_importance(limit) or exact.importance_table(limit)
-        return exact.importance_table(limit) if view == "importance" else exact.cut_table(limit)
+        if view == "cutsets":
+            return self._exact.cut_table(limit)
+        may_simulate = self.plant.is_repaired and not self._obstacle([Goal.LONG_RUN])
+        needs_runs = may_simulate and not self._is_exact(Goal.LONG_RUN)
+        simulated = self._simulated_importance(limit) if needs_runs else None
+        return simulated or self._exact.importance_table(limit)
 
     def _simulated_importance(self, limit: int | None) -> Result | None:
         """Rank the modules if some are simulated, or return None if the plant is one module."""

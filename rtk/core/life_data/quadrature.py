@@ -98,11 +98,11 @@ def _tabulate_rows(log_density: GridFunction, first: Floats, axis: _Axis) -> _Ro
     count, nodes, last = len(first), np.arange(_NODES, dtype=float), _NODES - 1
     centre, width, high = (np.full(count, value) for value in (axis.centre, axis.width, 2.2))
     table = _Rows(centre, width, -high, high, np.empty((count, _NODES)), np.empty(count))
-    todo = np.arange(count)
+    pending = np.arange(count)
     for _ in range(_MAX_PASSES):
-        rows = _Rows(*(cells[todo] for cells in table))
+        rows = _Rows(*(cells[pending] for cells in table))
         log_slopes = np.log(np.cosh(rows.variable(nodes)) * rows.width[:, None])
-        logs = np.fmax(log_density(first[todo, None], rows.at(nodes)) + log_slopes, -_HUGE)
+        logs = np.fmax(log_density(first[pending, None], rows.at(nodes)) + log_slopes, -_HUGE)
         peak = logs.max(axis=1)
         density = np.exp(logs - peak[:, None])
         is_inside, total = density > math.exp(-_DROP), density.sum(axis=1)
@@ -110,8 +110,10 @@ def _tabulate_rows(log_density: GridFunction, first: Floats, axis: _Axis) -> _Ro
         is_loose = (left == 0) | (right == last) | (right - left < _MIN_CELLS)
         is_sharp = ~is_loose & (total < _MIN_PEAK_CELLS)
         log_mass = peak + np.log(total * (rows.high - rows.low) / last)
-        table.logs[todo] = logs
-        table.log_mass[todo] = np.where((is_loose | is_sharp) & (peak > -_HUGE), math.inf, log_mass)
+        table.logs[pending] = logs
+        table.log_mass[pending] = np.where(
+            (is_loose | is_sharp) & (peak > -_HUGE), math.inf, log_mass
+        )
         is_stuck = (left == 0) & (rows.low <= -_MAX_REACH) | (right == last) & (
             rows.high >= _MAX_REACH
         )
@@ -129,9 +131,9 @@ def _tabulate_rows(log_density: GridFunction, first: Floats, axis: _Axis) -> _Ro
             before, top, after = rows.at(logs.argmax(axis=1)[:, None] + np.arange(-1.0, 2.0)).T
             centre, width = np.where(is_sharp, (top, (after - before) / 2), (centre, width))
             limits = np.arcsinh((rows.at(ends) - centre[:, None]) / width[:, None])
-        todo = todo[again]
-        table.centre[todo], table.width[todo] = centre[again], width[again]
-        table.low[todo], table.high[todo] = limits[again].clip(-_MAX_REACH, _MAX_REACH).T
+        pending = pending[again]
+        table.centre[pending], table.width[pending] = centre[again], width[again]
+        table.low[pending], table.high[pending] = limits[again].clip(-_MAX_REACH, _MAX_REACH).T
     return table
 
 

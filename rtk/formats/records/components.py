@@ -94,7 +94,7 @@ def read_components(
         reject_repeats(table, column, list(zip(ids, kinds, scopes, strict=True)))
     data = read_data(table, unit, of_events=of_events, aged=aged)
     dormancies = dormancies_of(table) if of_events else [None] * len(ids)
-    members = [tuple(split_name_list(text)) for text in _labels(table, "members")]
+    members = members_of(table)
     rows = zip(
         ids, data, groups_of(table), kinds, dormancies, classes_of(table), members, strict=True
     )
@@ -134,6 +134,11 @@ def groups_of(table: Table) -> list[str]:
 def classes_of(table: Table) -> list[str]:
     """Each row's `class`. It matters only to field counts, so otherwise it is not read."""
     return _labels(table, "class") if all(map(table.lookup, COUNTS)) else [""] * len(table)
+
+
+def members_of(table: Table) -> list[tuple[str, ...]]:
+    """The ids that each row takes down with it. Only a common cause has any."""
+    return [tuple(split_name_list(text)) for text in _labels(table, "members")]
 
 
 def _labels(table: Table, name: str) -> list[str]:

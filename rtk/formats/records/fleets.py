@@ -8,7 +8,6 @@ import numpy as np
 
 from rtk.core.arrays import Floats, Integers, Mask
 from rtk.core.errors import RtkError, counted, listed, notify, quoted
-from rtk.core.names import split_name_list
 from rtk.core.option_names import option_name
 from rtk.core.patterns import lazy_pattern
 from rtk.core.power.fleet import MAX_UNITS, UnitType
@@ -21,10 +20,11 @@ from rtk.formats.records.components import (
     ID_NAMES,
     classes_of,
     groups_of,
+    members_of,
     read_data,
     reject_repeats,
 )
-from rtk.formats.tables.contents import MISSING_WORDS, Contents, contents_of
+from rtk.formats.tables.contents import Contents, contents_of
 from rtk.formats.tables.names import is_label, key
 from rtk.formats.tables.table import Column, Table
 
@@ -139,11 +139,7 @@ def _is_constant(table: Table, column: Column) -> bool:
 
 def _read_members(table: Table, id_column: Column | None) -> list[tuple[str, ...]]:
     """The ids that each row takes down with it."""
-    if not (column := table.find("members")):
-        return [()] * len(table)
-    table.allow_empty(column)
-    texts = ("" if text.lower() in MISSING_WORDS else text for text in table.texts(column))
-    members = [tuple(split_name_list(text)) for text in texts]
+    members = members_of(table)
     if any(members) and not id_column:
         raise table.missing_error("column 'id'", "The members of a common cause are ids.")
     return members
